@@ -1,0 +1,189 @@
+/** The validated config. Defaults are applied, paths are absolute, and every duration is in seconds. */
+export interface Config {
+  /** The YAML file this came from. */
+  file: string;
+  /** Never ends in a slash. */
+  issuer: string;
+  listen: ListenConfig;
+  store: StoreConfig;
+  secret?: string;
+  /** Earlier values of `secret`, which still open what they sealed. */
+  previousSecrets: string[];
+  tokens: Lifetimes;
+  session: { idle: number; max: number };
+  watch: number;
+  keys: KeysConfig;
+  shield: ShieldConfig;
+  audit: { retention: number };
+  branding: { title: string; logo?: { contentType: string; bytes: Buffer } };
+  metrics?: { host: string; port: number };
+  admin?: { roles: string[] };
+  secondFactor?: { roles: string[] };
+  /** Never empty. A bare user or group name means the first. */
+  domains: DomainConfig[];
+  roles: RoleMapping[];
+  claims: ClaimMapping[];
+  apis: ApiConfig[];
+  clients: ClientConfig[];
+  upstreams: UpstreamConfig[];
+}
+
+export interface ListenConfig {
+  host: string;
+  port: number;
+  /** PEM text. */
+  tls?: { cert: string; key: string };
+  trustedProxies: string[];
+}
+
+export type StoreConfig = { kind: 'sqlite'; path: string } | { kind: 'postgres'; url: string };
+
+export interface Lifetimes {
+  access: number;
+  id: number;
+  refreshIdle: number;
+  refreshMax: number;
+  refreshGrace: number;
+}
+
+export type SigningAlgorithm = 'RS256' | 'ES256';
+
+export interface KeysConfig {
+  algorithm: SigningAlgorithm;
+  rotateEvery: number;
+  /** How long a new key stands in the JWKS before it signs. */
+  publishAhead: number;
+}
+
+export interface ShieldConfig {
+  enabled: boolean;
+  /** The most wrong passwords for one account, however many the directory would allow. */
+  attempts: number;
+  /** How long wrong passwords count, where the directory has no lockout policy. */
+  window: number;
+  /** How many different names one address may fail on within `window`. */
+  accountsPerAddress: number;
+}
+
+export type DomainConfig = ActiveDirectoryConfig | LdapConfig | FileDomainConfig;
+
+interface DomainBase {
+  /** The DNS name, in lower case. */
+  name: string;
+  /** The `CORP` of `CORP\name`. Absent: read from the controller, else the first label of `name`. */
+  netbiosName?: string;
+}
+
+export interface ServerDomainConfig extends DomainBase {
+  /** Empty: find the controllers by DNS SRV. */
+  urls: string[];
+  /** `host` or `host:port`. Empty: the system's resolver. */
+  dnsServers: string[];
+  /** PEM certificates. Absent: the system's. */
+  ca?: string[];
+  username: string;
+  password: string;
+  users: { base?: string; filter?: string };
+}
+
+export interface ActiveDirectoryConfig extends ServerDomainConfig {
+  kind: 'active-directory';
+  kerberos?: { keytab: string; networks: string[] };
+}
+
+export interface LdapConfig extends ServerDomainConfig {
+  kind: 'ldap';
+  groups: { base?: string; filter?: string };
+  /** Attribute names, for directories whose schema differs from OpenLDAP's. */
+  attributes: LdapAttributes;
+}
+
+export interface LdapAttributes {
+  id: string;
+  username: string;
+  name: string;
+  givenName: string;
+  familyName: string;
+  email: string;
+  groupName: string;
+  member: string;
+}
+
+export interface FileDomainConfig extends DomainBase {
+  kind: 'file';
+  /** The YAML file of users and groups. */
+  path: string;
+}
+
+/** How a mapping names a group. A `name` may hold one `*`. */
+export type GroupReference =
+  | { kind: 'sid'; text: string; sid: string }
+  | { kind: 'dn'; text: string; dn: string }
+  | { kind: 'name'; text: string; domain?: string; name: string };
+
+export interface RoleMapping {
+  /** May hold one `*`, which takes what the `*` of the group's name matched. */
+  role: string;
+  groups: GroupReference[];
+}
+
+export type ClaimPlace = 'id' | 'access' | 'userinfo';
+
+export interface ClaimMapping {
+  claim: string;
+  attribute: string;
+  many: boolean;
+  in: ClaimPlace[];
+}
+
+export interface ApiConfig {
+  id: string;
+  scopes: string[];
+  /** Role names or patterns. Absent: all. */
+  roles?: string[];
+  format: 'jwt' | 'opaque';
+  typ: 'at+jwt' | 'JWT';
+}
+
+export type ClientType = 'spa' | 'native' | 'device' | 'web' | 'service';
+
+export type GrantName =
+  'authorization_code' | 'refresh_token' | 'client_credentials' | 'device_code' | 'password' | 'token_exchange';
+
+export interface ClientConfig {
+  id: string;
+  /** The id, where the file gives no name. */
+  name: string;
+  type: ClientType;
+  /** Each is a plain secret, or `sha256:` and the base64url digest of one. */
+  secrets: string[];
+  jwks?: { keys: Record<string, unknown>[] };
+  redirectUris: string[];
+  logoutUris: string[];
+  backchannelLogoutUri?: string;
+  /** Where a person goes to start again, when a sign-in has gone stale. */
+  homeUrl?: string;
+  /** Those of its type, and those that the file adds. */
+  grants: GrantName[];
+  /** The first is its default. `scopes` are the API's own, unless the file narrows them. */
+  apis: { id: string; scopes: string[] }[];
+  allow?: string[];
+  roles?: string[];
+  rolesClaim?: string;
+  serves: string[];
+  serviceRoles: string[];
+  tokenResponse: string[];
+  secondFactor: 'required' | 'optional';
+  /** The top-level lifetimes, with the client's own over them. */
+  tokens: Lifetimes;
+}
+
+export interface UpstreamConfig {
+  id: string;
+  name: string;
+  issuer: string;
+  clientId: string;
+  clientSecret: string;
+  /** `domain` is the `name` of a configured domain. */
+  match: { claim: string; attribute: string; domain: string };
+}

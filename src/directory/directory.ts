@@ -1,0 +1,144 @@
+import type { GroupReference } from '../config/config.js';
+
+/** A person's entry, as the directory holds it at this moment. Times are in ms since the epoch. */
+export interface Account {
+  sub: string;
+  /** The `name` of the configured domain. */
+  domain: string;
+  netbiosName: string;
+  dn: string;
+  /** sAMAccountName or uid, as the directory spells it. */
+  accountName: string;
+  preferredUsername: string;
+  name?: string;
+  givenName?: string;
+  familyName?: string;
+  email?: string;
+  /** The attributes that `claims` asks for, by lower-case name. */
+  attributes: Readonly<Record<string, readonly string[]>>;
+  disabled: boolean;
+  expired: boolean;
+  locked: boolean;
+  /** `must-change`: an admin asked for a new one. `expired`: it is too old. */
+  password: 'valid' | 'expired' | 'must-change';
+  /** 0 where the directory doesn't say. */
+  passwordChangedAt: number;
+  passwordExpiresAt?: number;
+  /** Wrong passwords that the directory has counted, from any source. */
+  badPasswords?: { count: number; lastAt: number };
+  /** The DN of the password policy that overrides the domain's. */
+  policyDn?: string;
+}
+
+export interface Group {
+  /** The SID in Active Directory; elsewhere any stable id that is not shaped like one. */
+  id: string;
+  /** Absent for a group that can't be read, is in another domain, or shares its name with another. */
+  name?: string;
+  dn?: string;
+  /** `dn` as `dnKey` spells it, for comparing. */
+  dnKey?: string;
+  /** A distribution group, which grants nothing. */
+  distribution?: boolean;
+}
+
+/** An account with every group it is in, nested and primary ones too. */
+export interface Identity extends Account {
+  groups: readonly Group[];
+}
+
+/** One step of membership: `member` is the person's `sub` or a group's id, and is directly in `group`. */
+export interface MembershipLink {
+  member: string;
+  group: Group;
+  primary: boolean;
+}
+
+export type PasswordCheck =
+  | { kind: 'accepted' }
+  | { kind: 'wrong-password' }
+  | { kind: 'locked' }
+  // The outcomes below prove that the password was right.
+  | { kind: 'disabled' }
+  | { kind: 'account-expired' }
+  | { kind: 'password-expired' }
+  | { kind: 'restricted'; restriction: 'logon-hours' | 'workstation' };
+
+export type PasswordChange =
+  | { kind: 'changed' }
+  | { kind: 'wrong-password' }
+  | { kind: 'locked' }
+  /** `explanation` is for the person, in whole sentences, from the domain's policy. */
+  | { kind: 'refused'; explanation: string };
+
+export interface LockoutPolicy {
+  /** The count of wrong passwords that locks an account. */
+  threshold: number;
+  /** Seconds after the last wrong password until the count starts again. */
+  window: number;
+}
+
+export interface DomainInfo {
+  netbiosName: string;
+  baseDn: string;
+  /** In lower case, the DNS name among them. */
+  upnSuffixes: string[];
+}
+
+export interface ControllerHealth {
+  url: string;
+  state: 'up' | 'down' | 'untried';
+  problem?: string;
+}
+
+/** One domain. Any method throws `DirectoryUnavailable` when it has no complete answer. */
+export interface Directory {
+  readonly name: string;
+  describe(): Promise<DomainInfo>;
+  /** By sAMAccountName or uid alone. */
+  findByAccountName(accountName: string): Promise<Account[]>;
+  /** By `name@suffix`: a UPN, else `name@dns.domain`, else a mail address. */
+  findByAddress(address: string): Promise<Account[]>;
+  findByAttribute(attribute: string, value: string): Promise<Account[]>;
+  /** Always fresh. Undefined: deleted, or outside `users.base` or `users.filter`. */
+  read(sub: string): Promise<Identity | undefined>;
+  /** Many people in few calls, with groups worked out from member links. Confirm with `read` before acting. */
+  survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]>;
+  checkPassword(account: Account, password: string): Promise<PasswordCheck>;
+  changePassword(account: Account, current: string, next: string): Promise<PasswordChange>;
+  /** Undefined: the directory never locks this account. With no account, the domain's default. */
+  lockoutPolicy(account?: Account): Promise<LockoutPolicy | undefined>;
+  /** For each reference, in order, the groups of this domain that it names. Its `domain` is ignored. */
+  findGroups(references: readonly GroupReference[]): Promise<Group[][]>;
+  /** Groups whose name contains the text, distribution groups too. */
+  searchGroups(text: string, limit: number): Promise<Group[]>;
+  membershipLinks(identity: Identity): Promise<MembershipLink[]>;
+  health(): ControllerHealth[];
+  close(): Promise<void>;
+}
+
+export class DirectoryUnavailable extends Error {
+  readonly code = 'directory_unavailable';
+
+  constructor(
+    readonly domain: string,
+    problem: string,
+    options?: ErrorOptions,
+  ) {
+    super(`the directory ${domain} is unavailable: ${problem}`, options);
+  }
+}
+
+export type Located =
+  { kind: 'found'; directory: Directory; account: Account } | { kind: 'unknown' } | { kind: 'ambiguous' };
+
+/** All the configured domains. */
+export interface Domains {
+  readonly all: readonly Directory[];
+  get(name: string): Directory | undefined;
+  /** The domain that a NetBIOS or DNS name stands for, in any letter case. */
+  byLabel(label: string): Promise<Directory | undefined>;
+  /** The one account that a typed name means. */
+  locate(typed: string): Promise<Located>;
+  close(): Promise<void>;
+}
