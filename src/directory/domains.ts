@@ -1,0 +1,49 @@
+import type { DomainConfig } from '../config/config.js';
+import { AddressBook, onlyOne } from './addresses.js';
+import type { DirectoryContext, Warn } from './context.js';
+import type { Directory, Domains, Located } from './directory.js';
+import { FileDirectory } from './file/file-directory.js';
+import { canonicalName, parseTypedName } from './names.js';
+import { NetbiosNames } from './netbios-names.js';
+
+export interface DomainsOptions {
+  /** The attributes that `claims` asks for. */
+  attributes: readonly string[];
+  warn: Warn;
+}
+
+function openDirectory(config: DomainConfig, context: DirectoryContext): Directory {
+  if (config.kind === 'file') return new FileDirectory(config, context);
+  throw new Error(`kind: ${config.kind} is not supported yet`);
+}
+
+/** Touches no network until it is used, so Gatehouse starts while a directory is down. */
+export function openDomains(configs: readonly DomainConfig[], options: DomainsOptions): Domains {
+  const get = (name: string): Directory | undefined => all.find((directory) => directory.name === canonicalName(name));
+  const netbiosNames = new NetbiosNames(configs, get);
+  const all: Directory[] = configs.map((config) =>
+    openDirectory(config, { ...options, claimNetbiosName: (name) => netbiosNames.claim(config.name, name) }),
+  );
+  const addresses = new AddressBook(all);
+
+  async function byLabel(label: string): Promise<Directory | undefined> {
+    return get(label) ?? netbiosNames.find(label);
+  }
+
+  async function locate(typed: string): Promise<Located> {
+    const parsed = parseTypedName(typed);
+    if (!parsed) return { kind: 'unknown' };
+    if (parsed.kind === 'address') return addresses.locate(parsed.address);
+
+    const directory = parsed.kind === 'bare' ? all[0] : await byLabel(parsed.label);
+    if (!directory) return { kind: 'unknown' };
+    const accounts = await directory.findByAccountName(parsed.name);
+    return onlyOne(accounts.map((account) => ({ directory, account })));
+  }
+
+  async function close(): Promise<void> {
+    await Promise.all(all.map((directory) => directory.close()));
+  }
+
+  return { all, get, byLabel, locate, close };
+}

@@ -1,0 +1,205 @@
+import type { FileDomainConfig, GroupReference } from '../../config/config.js';
+import { bestByAddress } from '../addresses.js';
+import type { DirectoryContext } from '../context.js';
+import {
+  type Account,
+  type ControllerHealth,
+  type Directory,
+  DirectoryUnavailable,
+  type DomainInfo,
+  type Group,
+  type Identity,
+  type MembershipLink,
+  type PasswordChange,
+  type PasswordCheck,
+} from '../directory.js';
+import { dnKey, dnOfDomain } from '../dn.js';
+import { canonicalName, defaultNetbiosName, matchesPattern } from '../names.js';
+import { groupsAbove, linksAbove } from '../nesting.js';
+import { isSendable, UNSENDABLE_EXPLANATION } from '../password.js';
+import { parseDirectoryFile, readDirectoryFile, unreadable } from './contents.js';
+import { FilePasswords } from './passwords.js';
+import { buildRoster, type Person, type Roster } from './roster.js';
+
+const SHORTEST_PASSWORD = 8;
+
+type Loaded = { source?: string } & ({ roster: Roster } | { problem: string });
+
+function holds(person: Person, attribute: string, value: string): boolean {
+  const values = person.attributes.get(attribute.toLowerCase()) ?? [];
+  return values.some((held) => canonicalName(held) === canonicalName(value));
+}
+
+function names(reference: GroupReference, group: Group): boolean {
+  if (reference.kind === 'name') return matchesPattern(reference.name, group.name ?? '');
+  return reference.kind === 'dn' && group.dnKey === dnKey(reference.dn);
+}
+
+/** Users and groups from a YAML file, for development. */
+export class FileDirectory implements Directory {
+  readonly name: string;
+  readonly #path: string;
+  readonly #netbiosName: string;
+  readonly #context: DirectoryContext;
+  readonly #passwords = new FilePasswords();
+  #loaded: Loaded | undefined;
+
+  constructor(config: FileDomainConfig, context: DirectoryContext) {
+    this.name = config.name;
+    this.#path = config.path;
+    this.#netbiosName = config.netbiosName ?? defaultNetbiosName(config.name);
+    this.#context = context;
+    // Read now, so that a password edited before the first sign-in is seen as a change.
+    this.#load();
+  }
+
+  async describe(): Promise<DomainInfo> {
+    await this.#context.claimNetbiosName(this.#netbiosName);
+    return { netbiosName: this.#netbiosName, baseDn: dnOfDomain(this.name), upnSuffixes: [this.name] };
+  }
+
+  findByAccountName(accountName: string): Promise<Account[]> {
+    return this.#find((person) => canonicalName(person.accountName) === canonicalName(accountName));
+  }
+
+  async findByAddress(address: string): Promise<Account[]> {
+    const accounts = await this.#find(
+      (person) =>
+        canonicalName(`${person.accountName}@${this.name}`) === canonicalName(address) ||
+        holds(person, 'userPrincipalName', address) ||
+        holds(person, 'mail', address),
+    );
+    return bestByAddress(accounts, address);
+  }
+
+  findByAttribute(attribute: string, value: string): Promise<Account[]> {
+    return this.#find((person) => holds(person, attribute, value));
+  }
+
+  async read(sub: string): Promise<Identity | undefined> {
+    return (await this.survey([sub]))[0];
+  }
+
+  async survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]> {
+    const { people, groups } = await this.#roster();
+    const wanted = [...new Set(subs === 'everyone' ? people.keys() : subs)];
+    const identities = wanted
+      .flatMap((sub) => people.get(sub) ?? [])
+      .map((person) => ({ ...this.#account(person), groups: groupsAbove(person.direct, groups) }));
+    onProgress?.(wanted.length);
+    return identities;
+  }
+
+  async checkPassword(account: Account, password: string): Promise<PasswordCheck> {
+    const person = (await this.#roster()).people.get(account.sub);
+    if (!person || !isSendable(password)) return { kind: 'wrong-password' };
+    if (person.user.locked) return { kind: 'locked' };
+    if (!this.#passwords.matches(person, password)) return { kind: 'wrong-password' };
+    if (person.user.disabled) return { kind: 'disabled' };
+    if (person.user.expired) return { kind: 'account-expired' };
+    return { kind: this.#account(person).password === 'valid' ? 'accepted' : 'password-expired' };
+  }
+
+  async changePassword(account: Account, current: string, next: string): Promise<PasswordChange> {
+    const person = (await this.#roster()).people.get(account.sub);
+    if (person?.user.locked) return { kind: 'locked' };
+    if (!person || !this.#passwords.matches(person, current)) return { kind: 'wrong-password' };
+    if (!isSendable(next)) return { kind: 'refused', explanation: UNSENDABLE_EXPLANATION };
+    if (next.length < SHORTEST_PASSWORD) {
+      return { kind: 'refused', explanation: `The new password must have at least ${SHORTEST_PASSWORD} characters.` };
+    }
+    if (next === current) return { kind: 'refused', explanation: 'The new password must differ from the current one.' };
+    this.#passwords.change(person, next);
+    return { kind: 'changed' };
+  }
+
+  async lockoutPolicy(): Promise<undefined> {
+    return undefined;
+  }
+
+  async findGroups(references: readonly GroupReference[]): Promise<Group[][]> {
+    const groups = await this.#groups();
+    return references.map((reference) => groups.filter((group) => names(reference, group)));
+  }
+
+  async searchGroups(text: string, limit: number): Promise<Group[]> {
+    const groups = await this.#groups();
+    return groups.filter(({ name = '' }) => canonicalName(name).includes(canonicalName(text))).slice(0, limit);
+  }
+
+  async membershipLinks({ sub }: Identity): Promise<MembershipLink[]> {
+    const { people, groups } = await this.#roster();
+    const person = people.get(sub);
+    return person ? linksAbove(sub, person.direct, groups) : [];
+  }
+
+  health(): ControllerHealth[] {
+    const loaded = this.#load();
+    const url = this.#path;
+    return ['problem' in loaded ? { url, state: 'down', problem: loaded.problem } : { url, state: 'up' }];
+  }
+
+  async close(): Promise<void> {
+    this.#loaded = undefined;
+  }
+
+  /** Compares the text, not the file's times, which miss two edits in quick succession. */
+  #load(): Loaded {
+    let source: string;
+    try {
+      source = readDirectoryFile(this.#path);
+    } catch (error) {
+      return { problem: unreadable(this.#path, error) };
+    }
+    if (this.#loaded?.source === source) return this.#loaded;
+
+    const parsed = parseDirectoryFile(this.#path, source);
+    if (parsed.kind === 'invalid') {
+      this.#loaded = { source, problem: parsed.problems.join('; ') };
+      this.#context.warn('the directory file is invalid', { domain: this.name, problem: this.#loaded.problem });
+    } else {
+      this.#loaded = { source, roster: buildRoster(this.name, parsed.contents) };
+      for (const person of this.#loaded.roster.people.values()) this.#passwords.observe(person);
+    }
+    return this.#loaded;
+  }
+
+  async #roster(): Promise<Roster> {
+    await this.describe();
+    const loaded = this.#load();
+    if ('problem' in loaded) throw new DirectoryUnavailable(this.name, loaded.problem);
+    return loaded.roster;
+  }
+
+  async #groups(): Promise<Group[]> {
+    return [...(await this.#roster()).groups.values()].map((node) => node.group);
+  }
+
+  async #find(matches: (person: Person) => boolean): Promise<Account[]> {
+    return [...(await this.#roster()).people.values()].filter(matches).map((person) => this.#account(person));
+  }
+
+  #account(person: Person): Account {
+    const { sub, accountName, dn, user } = person;
+    const { changedAt, obeyed } = this.#passwords.observe(person);
+    const wanted = this.#context.attributes.map((name) => name.toLowerCase());
+    return {
+      sub,
+      domain: this.name,
+      netbiosName: this.#netbiosName,
+      dn,
+      accountName,
+      preferredUsername: person.attributes.get('userprincipalname')?.[0] ?? `${accountName}@${this.name}`,
+      name: user.name,
+      givenName: user.givenName,
+      familyName: user.familyName,
+      email: user.email,
+      attributes: Object.fromEntries([...person.attributes].filter(([name]) => wanted.includes(name))),
+      disabled: user.disabled,
+      expired: user.expired,
+      locked: user.locked,
+      password: user.mustChangePassword && !obeyed ? 'must-change' : 'valid',
+      passwordChangedAt: changedAt,
+    };
+  }
+}

@@ -1,0 +1,43 @@
+const LONGEST_NAME = 256;
+
+export type TypedName =
+  | { kind: 'bare'; name: string }
+  | { kind: 'qualified'; label: string; name: string }
+  | { kind: 'address'; address: string };
+
+/** Equal for names that differ only in letter case, Unicode form or surrounding spaces. */
+export function canonicalName(typed: string): string {
+  return typed.trim().normalize('NFC').toLowerCase().normalize('NFC');
+}
+
+/** Undefined: no account can have this name. */
+export function parseTypedName(typed: string): TypedName | undefined {
+  const text = typed.trim().normalize('NFC');
+  if (text === '' || text.length > LONGEST_NAME || /[\p{Cc}\p{Cs}]/u.test(text)) return undefined;
+
+  if (text.includes('\\')) {
+    const [label, name, ...rest] = text.split('\\').map((part) => part.trim());
+    return label && name && rest.length === 0 ? { kind: 'qualified', label, name } : undefined;
+  }
+  if (!text.includes('@')) return { kind: 'bare', name: text };
+  const { local, suffix } = splitAddress(text);
+  return local && suffix ? { kind: 'address', address: text } : undefined;
+}
+
+/** The suffix comes in lower case. */
+export function splitAddress(address: string): { local: string; suffix: string } {
+  const at = address.lastIndexOf('@');
+  return { local: address.slice(0, Math.max(at, 0)), suffix: canonicalName(address.slice(at + 1)) };
+}
+
+export function defaultNetbiosName(dnsName: string): string {
+  return (dnsName.split('.')[0] ?? dnsName).toUpperCase();
+}
+
+/** `pattern` may hold one `*`. */
+export function matchesPattern(pattern: string, name: string): boolean {
+  const [start = '', end] = canonicalName(pattern).split('*');
+  const text = canonicalName(name);
+  if (end === undefined) return text === start;
+  return text.length >= start.length + end.length && text.startsWith(start) && text.endsWith(end);
+}
