@@ -1,0 +1,38 @@
+// Runs once before the `lab` project: builds dist, and starts the domains that `labDomain` hands out.
+import { writeFile } from 'node:fs/promises';
+import { fileURLToPath } from 'node:url';
+import { krb5ConfFor, sambaObstacle, startDomain } from './samba.js';
+import { run } from './workspace.js';
+
+const ROOT = fileURLToPath(new URL('../..', import.meta.url));
+
+async function build() {
+  try {
+    await run('node_modules/.bin/tsc', [], { cwd: ROOT });
+  } catch (error) {
+    if (process.env.CI) throw error;
+    console.warn(`dist was built with type errors:\n${error.message.split('\n').slice(0, 8).join('\n')}\n`);
+  }
+}
+
+export default async function setup(project) {
+  const obstacle = sambaObstacle();
+  if (obstacle) throw new Error(`The tests against Active Directory cannot run: ${obstacle}.`);
+
+  const results = await Promise.allSettled([
+    startDomain({ realm: 'CORP.TEST', netbios: 'CORP' }),
+    startDomain({ realm: 'EMEA.TEST', netbios: 'EMEA' }),
+    build(),
+  ]);
+  const teardown = () => Promise.all(results.map(({ value }) => value?.stop()));
+  const failure = results.find(({ status }) => status === 'rejected');
+  if (failure) {
+    await teardown();
+    throw failure.reason;
+  }
+
+  const [corp, emea] = results.slice(0, 2).map(({ value: { stop, ...data } }) => data);
+  await writeFile(corp.krb5Conf, krb5ConfFor([corp, emea]));
+  project.provide('domains', { corp, emea: { ...emea, krb5Conf: corp.krb5Conf } });
+  return teardown;
+}

@@ -1,0 +1,22 @@
+import { defineConfig } from 'vitest/config';
+import { sambaObstacle } from './test/lab/samba.js';
+
+const UNIT_FILES = ['test/{config,policy,sdk}/**/*.test.js', 'test/**/*.unit.test.js'];
+
+const unit = { extends: true, test: { name: 'unit', include: UNIT_FILES } };
+const lab = {
+  extends: true,
+  test: { name: 'lab', include: ['test/**/*.test.js'], exclude: UNIT_FILES, globalSetup: 'test/lab/global-setup.js' },
+};
+
+// In CI the lab stays in, and its set-up fails the run.
+const skipped = !process.env.CI && sambaObstacle();
+if (skipped) {
+  const rule = '!'.repeat(100);
+  const notice = `\n${rule}\nSKIPPED: all directory, protocol and browser tests. Only unit tests run.\nWhy: ${skipped}.\n${rule}\n`;
+  console.warn(notice);
+}
+
+export default defineConfig({
+  test: { maxWorkers: 2, testTimeout: 30_000, hookTimeout: 120_000, projects: skipped ? [unit] : [unit, lab] },
+});
