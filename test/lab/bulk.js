@@ -8,7 +8,7 @@ import { run } from './workspace.js';
 
 // Samba's database library has bindings for Python only. A transaction blocks the running controller's
 // writes, so each is short.
-const LOADER = `
+const OPEN = `
 import json, sys
 from samba.auth import system_session
 from samba.param import LoadParm
@@ -17,6 +17,9 @@ from samba.samdb import SamDB
 settings = LoadParm()
 settings.load(sys.argv[1])
 db = SamDB(settings.samdb_url(), session_info=system_session(), lp=settings)
+`;
+
+const LOADER = `${OPEN}
 entries = json.load(sys.stdin)
 for start in range(0, len(entries), 200):
     db.transaction_start()
@@ -34,8 +37,20 @@ def identify(entry):
 json.dump([identify(entry) for entry in entries], sys.stdout)
 `;
 
+// Over LDAP, pwdLastSet takes only 0 and -1. The control is Samba's own "bypass password hash".
+const BACKDATE = `${OPEN}
+db.modify_ldif(sys.stdin.read(), controls=['local_oid:1.3.6.1.4.1.7165.4.3.12:0'])
+`;
+
 const NORMAL_ACCOUNT_WITH_LASTING_PASSWORD = 0x10200;
 const PASSWORD_NOT_REQUIRED = 0x20;
+
+const python = (script, domain, input) => run('/usr/bin/python3', ['-c', script, domain.smbConf], { input });
+
+export async function writePwdLastSet(domain, user, fileTime) {
+  const dn = Buffer.from(dnOf(user)).toString('base64');
+  await python(BACKDATE, domain, `dn:: ${dn}\nchangetype: modify\nreplace: pwdLastSet\npwdLastSet: ${fileTime}\n`);
+}
 
 export function bulkLoader(domain) {
   const usersDn = `CN=Users,${domain.baseDn}`;
@@ -47,9 +62,7 @@ export function bulkLoader(domain) {
     }));
 
   async function load(entries) {
-    return JSON.parse(
-      await run('/usr/bin/python3', ['-c', LOADER, domain.smbConf], { input: JSON.stringify(entries) }),
-    );
+    return JSON.parse(await python(LOADER, domain, JSON.stringify(entries)));
   }
 
   async function addUsers(count, { prefix = `${uniqueName('u')}-`, ou = usersDn, password, attributes } = {}) {

@@ -1,6 +1,6 @@
 // adminOf(domain): the domain's data, and an administrator's operations on it. domain.js lists them.
 import { Control } from 'ldapts';
-import { bulkLoader } from './bulk.js';
+import { bulkLoader, writePwdLastSet } from './bulk.js';
 import { commonOperations, dnOf, escapeRdn, ldapSession, newPassword, splitDn, uniqueName } from './ldap-session.js';
 import { run } from './workspace.js';
 
@@ -9,6 +9,7 @@ const LOCKED = 0x10;
 const NORMAL_ACCOUNT = 0x200;
 const GROUP_SCOPES = { global: 0x2, local: 0x4, universal: 0x8 };
 const SECURITY_GROUP = 0x80000000;
+const DAY = 86_400;
 const NEVER = '-9223372036854775808';
 
 const unicodePwd = (password) => Buffer.from(`"${password}"`, 'utf16le');
@@ -34,6 +35,7 @@ export function adminOf(domain) {
   const readNumber = async (entry, name) => Number((await read(entry, [name]))[name]);
   const isLocked = async (user) => ((await readNumber(user, 'msDS-User-Account-Control-Computed')) & LOCKED) !== 0;
   const addMember = (group, member) => modify(group, { member: [member].flat().map(dnOf) }, 'add');
+  const agePassword = (user, seconds) => writePwdLastSet(domain, user, fileTime(Date.now() - seconds * 1000));
 
   async function identify(entry) {
     const { dn } = await read(entry, ['name'], [new ExtendedDnControl()]);
@@ -98,6 +100,11 @@ export function adminOf(domain) {
   }
 
   async function addPasswordPolicy({ name = uniqueName('pso'), appliesTo = [], ...policy } = {}) {
+    if (policy.maxAge > 0 && policy.maxAge <= DAY) {
+      throw new Error(
+        'Samba reads a maxAge of a day or less as never. Use expirePassword(user) or agePassword(user, s).',
+      );
+    }
     const {
       lockoutThreshold = domain.lockoutThreshold,
       lockoutWindow = 1800,
@@ -134,10 +141,12 @@ export function adminOf(domain) {
     setPassword,
     rename,
     addPasswordPolicy,
+    agePassword,
+    expirePassword: (user) => agePassword(user, 1000 * DAY),
     removeMember: (group, member) => modify(group, { member: [member].flat().map(dnOf) }, 'delete'),
     disable: (user) => setDisabled(user, true),
     enable: (user) => setDisabled(user, false),
-    expire: (user, at = Date.now() - 86_400_000) => modify(user, { accountExpires: fileTime(at) }),
+    expire: (user, at = Date.now() - DAY * 1000) => modify(user, { accountExpires: fileTime(at) }),
     unexpire: (user) => modify(user, { accountExpires: 0 }),
     unlock: (user) => modify(user, { lockoutTime: 0 }),
     requirePasswordChange: (user) => modify(user, { pwdLastSet: 0 }),

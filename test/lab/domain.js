@@ -12,6 +12,7 @@
 //   setPrimaryGroup(user, group)
 //   disable, enable, expire, unexpire, lock, unlock, requirePasswordChange, isLocked, badPasswordCount (user)
 //   setPassword(user, password?), canBind(user, password)
+//   expirePassword(user), agePassword(user, seconds)                   passwords last 42 days; maxAge must pass one
 //   rename(entry, name | { name, cn }), move(entry, ou)                the new DN
 //   add(dn, attributes), modify(entry, attributes), read(entry, names), remove(entry), identify(entry), client()
 //   addPasswordPolicy({ appliesTo, lockoutThreshold, lockoutWindow, lockoutDuration, maxAge, minAge, minLength,

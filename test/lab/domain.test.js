@@ -25,6 +25,7 @@ describe('the lab domains', () => {
     ['disable', 'enable'],
     ['expire', 'unexpire'],
     ['lock', 'unlock'],
+    ['expirePassword', 'setPassword'],
     ['requirePasswordChange', 'setPassword'],
   ])('refuse a bind between %s and %s', async (block, unblock) => {
     const user = await corp.addUser();
@@ -43,8 +44,11 @@ describe('the lab domains', () => {
 
   test('expire a password as a fine-grained policy says', async () => {
     const user = await corp.addUser();
-    await corp.addPasswordPolicy({ appliesTo: user, maxAge: 1 });
-    await expect.poll(() => corp.canBind(user, user.password), { timeout: 10_000, interval: 300 }).toBe(false);
+    await corp.addPasswordPolicy({ appliesTo: user, maxAge: 2 * 86_400 });
+    await corp.agePassword(user, 86_400);
+    expect(await corp.canBind(user, user.password)).toBe(true);
+    await corp.agePassword(user, 3 * 86_400);
+    expect(await corp.canBind(user, user.password)).toBe(false);
   });
 
   test('rename, move and remove entries with awkward names', async () => {
