@@ -1,0 +1,90 @@
+import type { Config, GroupReference } from '../config/config.js';
+import type { Group, Identity } from '../directory/directory.js';
+import { dnKey } from '../directory/dn.js';
+
+/** Why a person holds a role: they are in `group`, which the config names as `mapping`. */
+export interface RoleGrant {
+  role: string;
+  mapping: string;
+  group: Group;
+}
+
+interface Rule {
+  role: string;
+  mapping: string;
+  /** The NetBIOS or DNS name, in lower case, of the only domain whose people it applies to. */
+  domain?: string;
+}
+
+interface PatternRule extends Rule {
+  pattern: RegExp;
+}
+
+/** The role mappings, arranged so that the work grows with a person's groups and not with the config. */
+export class RoleIndex {
+  private readonly exact = new Map<string, Rule[]>();
+  private readonly patterns: PatternRule[] = [];
+
+  constructor(config: Pick<Config, 'roles' | 'domains'>) {
+    const firstDomain = config.domains[0]?.name;
+    for (const { role, groups } of config.roles) {
+      for (const reference of groups) {
+        const rule = { role, mapping: reference.text, domain: domainOf(reference, firstDomain) };
+        if (reference.kind === 'name' && reference.name.includes('*')) {
+          this.patterns.push({ ...rule, pattern: toRegExp(reference.name) });
+        } else {
+          const key = keyOf(reference);
+          this.exact.set(key, [...(this.exact.get(key) ?? []), rule]);
+        }
+      }
+    }
+  }
+
+  grantsOf(identity: Identity): RoleGrant[] {
+    const labels = [undefined, identity.domain, identity.netbiosName.toLowerCase()];
+    const patterns = this.patterns.filter((rule) => labels.includes(rule.domain));
+    const grants: RoleGrant[] = [];
+    for (const group of identity.groups) {
+      if (group.distribution) continue;
+      for (const key of keysOf(group)) {
+        for (const { role, mapping, domain } of this.exact.get(key) ?? []) {
+          if (labels.includes(domain)) grants.push({ role, mapping, group });
+        }
+      }
+      for (const { role, mapping, pattern } of patterns) {
+        const matched = pattern.exec(group.name?.normalize() ?? '')?.[1];
+        if (matched !== undefined) grants.push({ role: role.replace('*', () => matched), mapping, group });
+      }
+    }
+    return grants;
+  }
+}
+
+/** The label of the domain that a reference is confined to. DNs and domain SIDs name their own. */
+export function domainOf(reference: GroupReference, firstDomain: string | undefined): string | undefined {
+  if (reference.kind === 'name') return reference.domain?.toLowerCase() ?? firstDomain;
+  // Built-in SIDs, such as that of Administrators, are the same in every domain.
+  if (reference.kind === 'sid' && !/^S-1-5-21-/i.test(reference.sid)) return firstDomain;
+  return undefined;
+}
+
+function keyOf(reference: GroupReference): string {
+  if (reference.kind === 'sid') return `id ${reference.sid.toUpperCase()}`;
+  return reference.kind === 'dn' ? `dn ${dnKey(reference.dn)}` : nameKey(reference.name);
+}
+
+function keysOf(group: Group): string[] {
+  const keys = [`id ${group.id}`];
+  if (group.dnKey !== undefined) keys.push(`dn ${group.dnKey}`);
+  if (group.name !== undefined) keys.push(nameKey(group.name));
+  return keys;
+}
+
+function nameKey(name: string): string {
+  return `name ${name.normalize().toLowerCase()}`;
+}
+
+function toRegExp(pattern: string): RegExp {
+  const parts = pattern.normalize().split('*');
+  return new RegExp(`^${parts.map((part) => part.replace(/[\\^$.+?()[\]{}|]/g, '\\$&')).join('(.+)')}$`, 'is');
+}

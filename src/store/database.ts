@@ -1,0 +1,32 @@
+import type { Kysely } from 'kysely';
+import type { Tables } from './tables.js';
+
+export type Sql = Kysely<Tables>;
+export type Work<T> = (sql: Sql) => Promise<T>;
+
+/** What a back end provides. Work must await nothing but its queries. */
+export interface Database {
+  read<T>(work: Work<T>): Promise<T>;
+  /** Runs atomically, one at a time for each `lock` across all instances, and resolves once it is on disk. */
+  write<T>(lock: string, work: Work<T>): Promise<T>;
+  hasTable(sql: Sql, name: string): Promise<boolean>;
+  close(): Promise<void>;
+}
+
+export class StoreUnavailable extends Error {
+  readonly code = 'store_unavailable';
+
+  constructor(cause: unknown) {
+    const problem = cause instanceof Error ? cause.message || String(Reflect.get(cause, 'code')) : String(cause);
+    super(`the store is unavailable: ${problem}`, { cause });
+  }
+}
+
+/** The store works, but this Gatehouse must not use it. */
+export class StoreRefused extends Error {
+  readonly code = 'store_refused';
+}
+
+export function asStoreFault(error: unknown): Error {
+  return error instanceof StoreRefused || error instanceof StoreUnavailable ? error : new StoreUnavailable(error);
+}

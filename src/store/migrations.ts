@@ -1,0 +1,59 @@
+import { sql as raw } from 'kysely';
+import { type Database, StoreRefused } from './database.js';
+
+const PROOF = `sub text not null, domain text not null, username text not null,
+  password_changed_at bigint not null, amr text not null, auth_at bigint not null`;
+
+/** The statements of each format version, valid in SQLite and PostgreSQL. A released version never changes. */
+const VERSIONS: readonly (readonly string[])[] = [
+  [
+    `create table artifacts (kind text not null, id text not null, alias text, payload text not null,
+      used_at bigint, expires_at bigint not null, primary key (kind, id))`,
+    'create unique index artifacts_alias on artifacts (alias) where alias is not null',
+    'create index artifacts_expiry on artifacts (expires_at)',
+    `create table marks (bucket text not null, member text not null, expires_at bigint not null,
+      primary key (bucket, member))`,
+    'create index marks_expiry on marks (expires_at)',
+    'create table tallies (id text primary key, state text not null, expires_at bigint not null)',
+    `create table sessions (id text primary key, cookie_hash text not null unique, ${PROOF},
+      address text not null, user_agent text not null, expires_at bigint not null, max_at bigint not null)`,
+    'create index sessions_sub on sessions (sub)',
+    'create table session_apps (session_id text not null, client_id text not null, primary key (session_id, client_id))',
+    `create table grants (id text primary key, ${PROOF}, client_id text not null, session_id text,
+      state text not null, scope text not null, resource text, key_thumbprint text,
+      expires_at bigint not null, max_at bigint not null)`,
+    'create index grants_sub on grants (sub)',
+    `create table refresh_tokens (hash text primary key, grant_id text not null, used_at bigint,
+      expires_at bigint not null)`,
+    'create index refresh_tokens_expiry on refresh_tokens (expires_at)',
+    `create table signing_keys (kid text primary key, algorithm text not null, sealed text not null,
+      created_at bigint not null, signs_from bigint not null)`,
+    `create table logout_notices (id text primary key, client_id text not null, sub text not null, session_id text,
+      attempts integer not null, created_at bigint not null, due_at bigint not null)`,
+    `create table audit (id text primary key, at bigint not null, event text not null, sub text, username text,
+      client text, address text, request_id text, reason text, actor text)`,
+    'create index audit_time on audit (at)',
+  ],
+];
+
+export const STORE_VERSION: number = VERSIONS.length;
+
+/** Brings a store to the current format, all or nothing. */
+export function migrate(database: Database): Promise<void> {
+  return database.write('schema', async (sql) => {
+    if (!(await database.hasTable(sql, 'schema_version'))) {
+      await raw`create table schema_version (version integer not null)`.execute(sql);
+      await sql.insertInto('schema_version').values({ version: 0 }).execute();
+    }
+    const { version } = await sql.selectFrom('schema_version').select('version').executeTakeFirstOrThrow();
+    if (version === STORE_VERSION) return;
+    if (version > STORE_VERSION) {
+      throw new StoreRefused(
+        `the store has format ${version}, from a newer Gatehouse; this one reads up to ${STORE_VERSION}. ` +
+          'Upgrade Gatehouse, or restore a backup from before the upgrade. The store was not changed.',
+      );
+    }
+    for (const statement of VERSIONS.slice(version).flat()) await raw.raw(statement).execute(sql);
+    await sql.updateTable('schema_version').set({ version: STORE_VERSION }).execute();
+  });
+}

@@ -1,0 +1,15 @@
+import { createHash, randomBytes } from 'node:crypto';
+
+export function newSecret(): string {
+  return randomBytes(32).toString('base64url');
+}
+
+/** A public id. It starts with the time, so that new rows land together in an index. */
+export function newId(): string {
+  return Date.now().toString(36).padStart(9, '0') + randomBytes(12).toString('hex');
+}
+
+/** What the store keeps in place of a secret. Secrets are random, so a fast hash is enough. */
+export function digest(secret: string): string {
+  return createHash('sha256').update(secret).digest('base64url');
+}

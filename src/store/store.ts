@@ -1,0 +1,64 @@
+import type { StoreConfig } from '../config/config.js';
+import { Access } from './access.js';
+import { Artifacts } from './artifacts.js';
+import { AuditTrail } from './audit-trail.js';
+import type { Database } from './database.js';
+import { Grants } from './grants.js';
+import { LogoutNotices } from './logout-notices.js';
+import { Marks } from './marks.js';
+import { migrate } from './migrations.js';
+import { Sessions } from './sessions.js';
+import { SigningKeys } from './signing-keys.js';
+import { sweep } from './sweep.js';
+import { Tallies } from './tallies.js';
+
+/** Everything that Gatehouse remembers. Any call throws `StoreUnavailable` when the database fails. */
+export interface Store {
+  access: Access;
+  artifacts: Artifacts;
+  audit: AuditTrail;
+  grants: Grants;
+  logoutNotices: LogoutNotices;
+  marks: Marks;
+  sessions: Sessions;
+  signingKeys: SigningKeys;
+  tallies: Tallies;
+  ping(): Promise<void>;
+  sweep(auditRetentionMs: number): Promise<void>;
+  close(): Promise<void>;
+}
+
+/** Opens the database at the current format. Only the driver in use is loaded. */
+export async function openDatabase(config: StoreConfig): Promise<Database> {
+  const database: Database =
+    config.kind === 'sqlite'
+      ? new (await import('./sqlite.js')).SqliteStoreFile(config.path)
+      : new (await import('./postgres.js')).PostgresDatabase(config.url);
+  try {
+    await migrate(database);
+    return database;
+  } catch (error) {
+    await database.close();
+    throw error;
+  }
+}
+
+export async function openStore(config: StoreConfig, now: () => number): Promise<Store> {
+  const database = await openDatabase(config);
+  return {
+    access: new Access(database, now),
+    artifacts: new Artifacts(database, now),
+    audit: new AuditTrail(database),
+    grants: new Grants(database, now),
+    logoutNotices: new LogoutNotices(database, now),
+    marks: new Marks(database, now),
+    sessions: new Sessions(database, now),
+    signingKeys: new SigningKeys(database),
+    tallies: new Tallies(database, now),
+    ping: async () => {
+      await database.read((sql) => sql.selectFrom('schema_version').selectAll().execute());
+    },
+    sweep: (auditRetentionMs) => sweep(database, now(), auditRetentionMs),
+    close: () => database.close(),
+  };
+}

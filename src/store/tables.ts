@@ -1,0 +1,69 @@
+/** The rows of both SQL back ends. Times are in ms since the epoch. No column holds a usable secret. */
+export interface Tables {
+  schema_version: { version: number };
+  artifacts: {
+    kind: string;
+    id: string;
+    alias: string | null;
+    payload: string;
+    used_at: number | null;
+    expires_at: number;
+  };
+  marks: { bucket: string; member: string; expires_at: number };
+  tallies: { id: string; state: string; expires_at: number };
+  sessions: ProofColumns & {
+    id: string;
+    cookie_hash: string;
+    address: string;
+    user_agent: string;
+    expires_at: number;
+    max_at: number;
+  };
+  session_apps: { session_id: string; client_id: string };
+  grants: ProofColumns & {
+    id: string;
+    client_id: string;
+    session_id: string | null;
+    state: GrantState;
+    scope: string;
+    resource: string | null;
+    key_thumbprint: string | null;
+    expires_at: number;
+    max_at: number;
+  };
+  refresh_tokens: { hash: string; grant_id: string; used_at: number | null; expires_at: number };
+  signing_keys: { kid: string; algorithm: string; sealed: string; created_at: number; signs_from: number };
+  logout_notices: {
+    id: string;
+    client_id: string;
+    sub: string;
+    session_id: string | null;
+    attempts: number;
+    created_at: number;
+    due_at: number;
+  };
+  audit: {
+    id: string;
+    at: number;
+    event: string;
+    sub: string | null;
+    username: string | null;
+    client: string | null;
+    address: string | null;
+    request_id: string | null;
+    reason: string | null;
+    actor: string | null;
+  };
+}
+
+/** `pending`: its code isn't redeemed yet. `bound`: it ends with its session. `free`: it stands alone. */
+export type GrantState = 'pending' | 'bound' | 'free';
+
+export interface ProofColumns {
+  sub: string;
+  domain: string;
+  username: string;
+  password_changed_at: number;
+  amr: string;
+  auth_at: number;
+}
