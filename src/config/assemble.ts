@@ -1,0 +1,52 @@
+import type { ClaimMapping, ClientConfig, Config } from './config.js';
+import { grantsOf } from './grants.js';
+import { listenPort } from './rules/server.js';
+import type { Settings } from './shape/settings.js';
+
+/** Fills in the defaults that depend on other keys. */
+export function assembleConfig(settings: Settings, file: string): Config {
+  const firstDomain = settings.domains[0]?.name ?? '';
+  return {
+    ...settings,
+    file,
+    listen: { ...settings.listen, port: listenPort(settings) },
+    roles: Object.entries(settings.roles).map(([role, groups]) => ({ role, groups })),
+    claims: Object.entries(settings.claims).map(([claim, source]) => assembleClaim(claim, source)),
+    apis: settings.apis.map((api) => ({ ...api, scopes: distinct(api.scopes) })),
+    clients: settings.clients.map((client) => assembleClient(client, settings)),
+    upstreams: settings.upstreams.map((upstream) => ({
+      name: upstream.id,
+      ...upstream,
+      match: { domain: firstDomain, ...upstream.match },
+    })),
+  };
+}
+
+function assembleClaim(claim: string, source: Settings['claims'][string]): ClaimMapping {
+  const mapping = typeof source === 'string' ? { attribute: source } : source;
+  return { claim, many: false, in: ['id', 'access', 'userinfo'], ...mapping };
+}
+
+function assembleClient(
+  { secret = [], rolesClaim, ...client }: Settings['clients'][number],
+  settings: Settings,
+): ClientConfig {
+  return {
+    name: client.id,
+    secondFactor: 'optional',
+    ...client,
+    ...(rolesClaim !== undefined && rolesClaim !== 'roles' && { rolesClaim }),
+    secrets: secret,
+    redirectUris: distinct(client.redirectUris),
+    grants: grantsOf(client.type, client.grants),
+    apis: client.apis.map((use) => {
+      const { id, scopes } = typeof use === 'string' ? { id: use, scopes: undefined } : use;
+      return { id, scopes: distinct(scopes ?? settings.apis.find((api) => api.id === id)?.scopes ?? []) };
+    }),
+    tokens: { ...settings.tokens, ...client.tokens },
+  };
+}
+
+function distinct(values: readonly string[]): string[] {
+  return [...new Set(values)];
+}

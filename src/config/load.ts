@@ -1,0 +1,45 @@
+import { dirname, resolve } from 'node:path';
+import { assembleConfig } from './assemble.js';
+import type { Config } from './config.js';
+import { MAX_FILE_BYTES, readConfigFile, tooLarge } from './files.js';
+import { expandReferences } from './references.js';
+import { Report } from './report.js';
+import { checkApis } from './rules/apis.js';
+import { checkClaims } from './rules/claims.js';
+import { checkClients } from './rules/clients.js';
+import { checkDomains, checkUpstreams } from './rules/domains.js';
+import { checkRoles } from './rules/roles.js';
+import { checkServer } from './rules/server.js';
+import { readShape } from './shape/read.js';
+import { type Settings, settingsShape } from './shape/settings.js';
+import { parseYaml } from './yaml/syntax.js';
+import { readTree } from './yaml/tree.js';
+
+const RULES = [checkServer, checkDomains, checkUpstreams, checkRoles, checkClaims, checkApis, checkClients] as const;
+
+/** The absolute path of the config: `--config`, else `$GATEHOUSE_CONFIG`, else `./gatehouse.yaml`. */
+export function configPath(flag: string | undefined, env: NodeJS.ProcessEnv): string {
+  return resolve(flag || env.GATEHOUSE_CONFIG || 'gatehouse.yaml');
+}
+
+/** Throws a `ConfigError` with all that is wrong. */
+export function loadConfig(file: string, env: NodeJS.ProcessEnv): Config {
+  return parseConfig(readConfigFile(file).text, file, env);
+}
+
+/** As `loadConfig`, for text that need not be saved yet. Relative paths start at the folder of `file`. */
+export function parseConfig(text: string, file: string, env: NodeJS.ProcessEnv): Config {
+  const report = new Report(file);
+  if (Buffer.byteLength(text) > MAX_FILE_BYTES) {
+    const { message, mend } = tooLarge(MAX_FILE_BYTES);
+    report.add([], message, mend);
+    report.throwIfAny();
+  }
+  const folder = dirname(resolve(file));
+  const tree = readTree(parseYaml(text, report), report, (value) => expandReferences(value, folder, env));
+  const draft = readShape(settingsShape(folder), tree ?? {}, report) ?? {};
+  for (const rule of RULES) rule(draft, report);
+  report.throwIfAny();
+  // A draft lacks only what has been reported.
+  return assembleConfig(draft as Settings, resolve(file));
+}
