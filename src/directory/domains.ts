@@ -1,4 +1,5 @@
 import type { DomainConfig } from '../config/config.js';
+import { ActiveDirectory } from './ad/active-directory.js';
 import { AddressBook, onlyOne } from './addresses.js';
 import type { DirectoryContext, Warn } from './context.js';
 import type { Directory, Domains, Located } from './directory.js';
@@ -14,6 +15,7 @@ export interface DomainsOptions {
 
 function openDirectory(config: DomainConfig, context: DirectoryContext): Directory {
   if (config.kind === 'file') return new FileDirectory(config, context);
+  if (config.kind === 'active-directory') return new ActiveDirectory(config, context);
   throw new Error(`kind: ${config.kind} is not supported yet`);
 }
 

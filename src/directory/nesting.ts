@@ -16,15 +16,15 @@ export interface DirectGroups {
 
 function reach(direct: DirectGroups, graph: GroupGraph): GroupNode[] {
   const keys = new Set([...direct.primary, ...direct.listed]);
-  const nodes: GroupNode[] = [];
+  const nodes = new Map<string, GroupNode>();
   // A Set visits what is added while it is iterated, and each key once: cycles end by themselves.
   for (const key of keys) {
     const node = graph.get(key);
     if (!node || node.group.distribution) continue;
-    nodes.push(node);
+    nodes.set(node.group.id, node);
     for (const parent of node.parents) keys.add(parent);
   }
-  return nodes;
+  return [...nodes.values()];
 }
 
 /** Every group that the person is in. A distribution group counts for nothing, and passes nothing on. */

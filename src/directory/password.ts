@@ -4,3 +4,12 @@ export function isSendable(password: string): boolean {
 }
 
 export const UNSENDABLE_EXPLANATION = 'The new password must not be empty or contain a NUL character.';
+
+export const FORBIDDEN_EXPLANATION = 'You are not allowed to change this password here. Ask your administrator.';
+
+/** Rounded up to the largest fitting unit: `3 hours`. */
+export function spanInWords(seconds: number): string {
+  const [unit, length] = seconds > 172_800 ? ['day', 86_400] : seconds > 7200 ? ['hour', 3600] : ['minute', 60];
+  const count = Math.ceil(seconds / length);
+  return `${count} ${unit}${count === 1 ? '' : 's'}`;
+}

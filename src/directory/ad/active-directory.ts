@@ -1,0 +1,162 @@
+import type { Filter } from 'ldapts';
+import type { ActiveDirectoryConfig, GroupReference } from '../../config/config.js';
+import { bestByAddress } from '../addresses.js';
+import type { DirectoryContext } from '../context.js';
+import {
+  type Account,
+  type Directory,
+  DirectoryUnavailable,
+  type Group,
+  type Identity,
+  type LockoutPolicy,
+  type MembershipLink,
+  type PasswordChange,
+  type PasswordCheck,
+} from '../directory.js';
+import { isWithin } from '../dn.js';
+import { splitAddress } from '../names.js';
+import { groupsAbove, linksAbove } from '../nesting.js';
+import { FORBIDDEN_EXPLANATION, isSendable, UNSENDABLE_EXPLANATION } from '../password.js';
+import { BatchCache } from '../wire/batch-cache.js';
+import type { Entry } from '../wire/entry.js';
+import { anyOf, holding, named } from '../wire/filters.js';
+import { isGuid } from '../wire/identifiers.js';
+import { remembered } from '../wire/remembered.js';
+import { assertBase, type Layout } from '../wire/scope.js';
+import { ServerDirectory } from '../wire/server-directory.js';
+import { ACCOUNT_ATTRIBUTES, adAccount } from './account.js';
+import { AdGroups, directGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
+import { readAdLayout } from './layout.js';
+import { bindAs, replacePassword } from './passwords.js';
+import { type AdPolicy, explainRefusal, readDomainPolicy, readFineGrainedPolicy } from './policy.js';
+
+export const TOKEN_GROUPS_MEND =
+  'add the service account to "Windows Authorization Access Group", and check that a global catalog is up';
+
+export class ActiveDirectory extends ServerDirectory implements Directory {
+  readonly #attributes: readonly string[];
+  readonly #groups = new AdGroups(this.servers, () => this.layout());
+  readonly #fineGrainedPolicies = new BatchCache((dns) => this.#readFineGrainedPolicies(dns));
+  readonly #domainPolicy = remembered(60_000, async () => {
+    const { baseDn } = await this.describe();
+    return this.servers.read((connection) => readDomainPolicy(connection, baseDn));
+  });
+
+  constructor(config: ActiveDirectoryConfig, context: DirectoryContext) {
+    super(config, context, (connection) => readAdLayout(connection, config));
+    this.#attributes = [...new Set([...ACCOUNT_ATTRIBUTES, ...context.attributes])];
+  }
+
+  async findByAccountName(accountName: string): Promise<Account[]> {
+    return accountName ? this.#find(named('sAMAccountName', accountName)) : [];
+  }
+
+  async findByAddress(address: string): Promise<Account[]> {
+    const { local, suffix } = splitAddress(address);
+    if (!local) return [];
+    const clauses = [named('userPrincipalName', address), named('mail', address)];
+    if (suffix === this.name) clauses.push(named('sAMAccountName', local));
+    return bestByAddress(await this.#find(anyOf(clauses)), address);
+  }
+
+  async findByAttribute(attribute: string, value: string): Promise<Account[]> {
+    return value ? this.#find(holding(attribute, value)) : [];
+  }
+
+  async read(sub: string): Promise<Identity | undefined> {
+    const entry = await this.#person(sub, [...this.#attributes, 'tokenGroups']);
+    if (!entry) return undefined;
+    const sids = entry.texts('tokenGroups');
+    // Everyone has a primary group, so none at all is never the truth.
+    if (sids.length === 0) {
+      throw new DirectoryUnavailable(this.name, `tokenGroups of ${entry.dn} can't be read; ${TOKEN_GROUPS_MEND}`);
+    }
+    return { ...this.#account(entry, await this.layout()), groups: await this.#groups.bySid(sids) };
+  }
+
+  async survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]> {
+    const layout = await this.layout();
+    const wanted =
+      subs === 'everyone' ? subs : [...new Set(subs)].filter(isGuid).map((sub) => holding('objectGUID', sub));
+    const entries = await this.surveyPeople(wanted, [...this.#attributes, ...MEMBERSHIP_ATTRIBUTES], onProgress);
+    const people = entries.map((entry) => ({ entry, direct: directGroups(entry) }));
+    const graph = await this.#groups.graphAbove(people.map(({ direct }) => direct));
+    return people.map(({ entry, direct }) => ({ ...this.#account(entry, layout), groups: groupsAbove(direct, graph) }));
+  }
+
+  async checkPassword(account: Account, password: string): Promise<PasswordCheck> {
+    if (!isSendable(password)) return { kind: 'wrong-password' };
+    return this.servers.once('passwords', (connection) => bindAs(connection, account.dn, password));
+  }
+
+  async changePassword(account: Account, current: string, next: string): Promise<PasswordChange> {
+    if (!isSendable(current)) return { kind: 'wrong-password' };
+    if (!isSendable(next)) return { kind: 'refused', explanation: UNSENDABLE_EXPLANATION };
+    const outcome = await this.servers.once('service', (connection) =>
+      replacePassword(connection, account.dn, current, next),
+    );
+    if (outcome === 'forbidden') return { kind: 'refused', explanation: FORBIDDEN_EXPLANATION };
+    if (outcome !== 'policy') return { kind: outcome };
+    return { kind: 'refused', explanation: explainRefusal(await this.#policy(account), account, next, Date.now()) };
+  }
+
+  async lockoutPolicy(account?: Account): Promise<LockoutPolicy | undefined> {
+    return (await this.#policy(account)).lockout;
+  }
+
+  findGroups(references: readonly GroupReference[]): Promise<Group[][]> {
+    return this.#groups.find(references);
+  }
+
+  async searchGroups(text: string, limit: number): Promise<Group[]> {
+    return limit > 0 ? this.#groups.search(text, limit) : [];
+  }
+
+  async membershipLinks({ sub }: Identity): Promise<MembershipLink[]> {
+    const entry = await this.#person(sub, MEMBERSHIP_ATTRIBUTES);
+    if (!entry) return [];
+    const direct = directGroups(entry);
+    return linksAbove(sub, direct, await this.#groups.graphAbove([direct]));
+  }
+
+  /** One search when the person is there. */
+  async #person(sub: string, attributes: readonly string[]): Promise<Entry | undefined> {
+    const { people } = await this.layout();
+    if (!isGuid(sub)) return undefined;
+    return this.servers.read(async (connection) => {
+      const entry = await connection.lookup(`<GUID=${sub}>`, attributes, people.filter);
+      if (entry && isWithin(entry.dn, people.base)) return entry;
+      await assertBase(connection, people);
+      return undefined;
+    });
+  }
+
+  async #find(filter: Filter): Promise<Account[]> {
+    const layout = await this.layout();
+    return (await this.findPeople(filter, this.#attributes)).map((entry) => this.#account(entry, layout));
+  }
+
+  #account(entry: Entry, { info }: Layout): Account {
+    return adAccount(entry, { name: this.name, netbiosName: info.netbiosName }, this.context.attributes);
+  }
+
+  async #policy(account: Account | undefined): Promise<AdPolicy> {
+    const [fineGrained] = await this.#fineGrainedPolicies.get(account?.policyDn ? [account.policyDn] : []);
+    return fineGrained?.policy ?? this.#domainPolicy();
+  }
+
+  async #readFineGrainedPolicies(dns: string[]): Promise<Map<string, { policy?: AdPolicy }>> {
+    const policies = new Map<string, { policy?: AdPolicy }>();
+    for (const dn of dns) {
+      const policy = await this.servers.read((connection) => readFineGrainedPolicy(connection, dn));
+      if (!policy) {
+        this.context.warn("a fine-grained password policy can't be read, so the domain's is assumed", {
+          domain: this.name,
+          policy: dn,
+        });
+      }
+      policies.set(dn, { policy });
+    }
+    return policies;
+  }
+}

@@ -1,0 +1,124 @@
+import type { Filter } from 'ldapts';
+import type { GroupReference } from '../../config/config.js';
+import type { Group } from '../directory.js';
+import { dnKey, isWithin, strictDn } from '../dn.js';
+import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
+import { BatchCache } from '../wire/batch-cache.js';
+import type { Connection } from '../wire/connection.js';
+import type { Entry } from '../wire/entry.js';
+import { allOf, anyOf, batches, containing, equal, holding, matching } from '../wire/filters.js';
+import { sidBytes } from '../wire/identifiers.js';
+import type { Layout, Scope } from '../wire/scope.js';
+import type { Servers } from '../wire/servers.js';
+
+const SECURITY = 0x80000000;
+const ATTRIBUTES = ['objectSid', 'sAMAccountName', 'groupType'];
+const LINKED_ATTRIBUTES = [...ATTRIBUTES, 'memberOf'];
+
+export const MEMBERSHIP_ATTRIBUTES: readonly string[] = ['objectSid', 'primaryGroupID', 'memberOf'];
+
+function groupOf(entry: Entry): Group {
+  const type = entry.number('groupType') ?? SECURITY;
+  return {
+    id: entry.text('objectSid') ?? dnKey(entry.dn),
+    name: entry.text('sAMAccountName'),
+    dn: entry.dn,
+    dnKey: dnKey(entry.dn),
+    ...((type & SECURITY) === 0 && { distribution: true }),
+  };
+}
+
+/** Keys of the group graph: a DN as the server spells it, or the SID of a primary group. */
+export function directGroups(person: Entry): DirectGroups {
+  const [sid, rid] = [person.text('objectSid'), person.text('primaryGroupID')];
+  return { listed: person.texts('memberOf'), primary: sid && rid ? [sid.replace(/\d+$/, rid)] : [] };
+}
+
+async function lookUp(connection: Connection, scope: Scope, reference: GroupReference): Promise<Entry[]> {
+  const query = (filter: Filter) => ({ ...scope, filter: allOf(filter, scope.filter), attributes: ATTRIBUTES });
+  switch (reference.kind) {
+    case 'sid':
+      return sidBytes(reference.sid) ? connection.search(query(holding('objectSid', reference.sid))) : [];
+    case 'dn': {
+      // As a filter, since a look-up of a child domain's DN is answered with a referral.
+      const dn = strictDn(reference.dn.trim());
+      return dn && isWithin(dn, scope.base) ? connection.search(query(equal('distinguishedName', dn))) : [];
+    }
+    case 'name':
+      return connection.searchAll(query(matching('sAMAccountName', reference.name)));
+  }
+}
+
+/** The groups of one Active Directory domain. */
+export class AdGroups {
+  readonly #servers: Servers;
+  readonly #layout: () => Promise<Layout>;
+  readonly #bySid = new BatchCache<Group>((sids) => this.#load(sids));
+
+  constructor(servers: Servers, layout: () => Promise<Layout>) {
+    this.#servers = servers;
+    this.#layout = layout;
+  }
+
+  bySid(sids: readonly string[]): Promise<Group[]> {
+    return this.#bySid.get(sids);
+  }
+
+  async find(references: readonly GroupReference[]): Promise<Group[][]> {
+    const { groups } = await this.#layout();
+    return this.#servers.bulk(async (connection) => {
+      const found: Group[][] = [];
+      for (const reference of references) found.push((await lookUp(connection, groups, reference)).map(groupOf));
+      return found;
+    });
+  }
+
+  async search(text: string, limit: number): Promise<Group[]> {
+    const { groups } = await this.#layout();
+    const filter = allOf(containing('sAMAccountName', text), groups.filter);
+    const entries = await this.#servers.bulk((connection) =>
+      connection.search({ base: groups.base, filter, attributes: ATTRIBUTES }, limit),
+    );
+    return entries.slice(0, limit).map(groupOf);
+  }
+
+  /** The groups above these people, a level at a time. It follows `memberOf`, so a group's size costs nothing. */
+  async graphAbove(people: readonly DirectGroups[]): Promise<GroupGraph> {
+    const { groups } = await this.#layout();
+    const graph = new Map<string, GroupNode>();
+    const asked = new Set<string>();
+    let level = new Set(people.flatMap(({ listed, primary }) => [...listed, ...primary]));
+    while (level.size > 0) {
+      const parents: string[] = [];
+      for (const keys of batches(level)) {
+        const clauses = keys.map((key) =>
+          sidBytes(key) ? holding('objectSid', key) : equal('distinguishedName', key),
+        );
+        const query = { ...groups, filter: allOf(anyOf(clauses), groups.filter), attributes: LINKED_ATTRIBUTES };
+        for (const key of keys) asked.add(key);
+        for (const entry of await this.#servers.bulk((connection) => connection.search(query))) {
+          const node = { group: groupOf(entry), parents: entry.texts('memberOf') };
+          graph.set(entry.dn, node).set(node.group.id, node);
+          if (!node.group.distribution) parents.push(...node.parents);
+        }
+      }
+      level = new Set(parents.filter((key) => !asked.has(key) && !graph.has(key)));
+    }
+    return graph;
+  }
+
+  async #load(sids: string[]): Promise<Map<string, Group>> {
+    const { groups } = await this.#layout();
+    // A SID that isn't found here is another domain's, or a hidden group's, and still counts by its SID.
+    const found = new Map(sids.map((id): [string, Group] => [id, { id }]));
+    for (const batch of batches(sids)) {
+      const filter = allOf(anyOf(batch.map((sid) => holding('objectSid', sid))), groups.filter);
+      const query = { base: groups.base, filter, attributes: ATTRIBUTES };
+      for (const entry of await this.#servers.read((connection) => connection.search(query))) {
+        const group = groupOf(entry);
+        found.set(group.id, group);
+      }
+    }
+    return found;
+  }
+}

@@ -1,0 +1,88 @@
+import type { Account, LockoutPolicy } from '../directory.js';
+import { spanInWords } from '../password.js';
+import type { Connection } from '../wire/connection.js';
+import type { Entry } from '../wire/entry.js';
+
+/** Durations are in seconds. */
+export interface AdPolicy {
+  lockout?: LockoutPolicy;
+  minLength: number;
+  complex: boolean;
+  history: number;
+  minAge: number;
+}
+
+const COMPLEX = 0x1;
+const DOMAIN = {
+  threshold: 'lockoutThreshold',
+  window: 'lockOutObservationWindow',
+  minLength: 'minPwdLength',
+  complex: 'pwdProperties',
+  history: 'pwdHistoryLength',
+  minAge: 'minPwdAge',
+};
+const FINE_GRAINED: typeof DOMAIN = {
+  threshold: 'msDS-LockoutThreshold',
+  window: 'msDS-LockoutObservationWindow',
+  minLength: 'msDS-MinimumPasswordLength',
+  complex: 'msDS-PasswordComplexityEnabled',
+  history: 'msDS-PasswordHistoryLength',
+  minAge: 'msDS-MinimumPasswordAge',
+};
+
+function policyOf(entry: Entry | undefined, names: typeof DOMAIN): AdPolicy | undefined {
+  const threshold = entry?.number(names.threshold);
+  if (!entry || threshold === undefined) return undefined;
+  // Durations are negative counts of 100 ns.
+  const seconds = (attribute: string): number => Math.ceil(Math.abs(entry.number(attribute) ?? 0) / 1e7);
+  return {
+    lockout: threshold > 0 ? { threshold, window: seconds(names.window) } : undefined,
+    minLength: entry.number(names.minLength) ?? 0,
+    complex: entry.text(names.complex) === 'TRUE' || ((entry.number(names.complex) ?? 0) & COMPLEX) !== 0,
+    history: entry.number(names.history) ?? 0,
+    minAge: seconds(names.minAge),
+  };
+}
+
+export async function readDomainPolicy(connection: Connection, baseDn: string): Promise<AdPolicy> {
+  const policy = policyOf(await connection.lookup(baseDn, Object.values(DOMAIN)), DOMAIN);
+  if (!policy) throw new Error(`the service account can't read the lockout policy of ${baseDn}`);
+  return policy;
+}
+
+/** Undefined: unreadable, as it is by default to all but admins. */
+export async function readFineGrainedPolicy(connection: Connection, dn: string): Promise<AdPolicy | undefined> {
+  return policyOf(await connection.lookup(dn, Object.values(FINE_GRAINED)), FINE_GRAINED);
+}
+
+function isComplex(password: string, account: Account): boolean {
+  const kinds = [/\p{Lu}/u, /\p{Ll}/u, /\d/, /[^\p{L}\d]/u, /[\p{Lo}\p{Lm}\p{Lt}]/u];
+  const names = [account.accountName, ...(account.name?.split(/[,.\-_#\s]/) ?? [])];
+  return (
+    kinds.filter((kind) => kind.test(password)).length >= 3 &&
+    !names.some((name) => name.length >= 3 && password.toLowerCase().includes(name.toLowerCase()))
+  );
+}
+
+/** The domain says only that its policy refused the password, so the rule is worked out here. */
+export function explainRefusal(policy: AdPolicy, account: Account, password: string, now: number): string {
+  const wait = account.passwordChangedAt / 1000 + policy.minAge - now / 1000;
+  if (policy.minAge > 0 && wait > 0) {
+    return `Your password was changed too recently. You can change it again in ${spanInWords(wait)}.`;
+  }
+  const broken: string[] = [];
+  if (password.length < policy.minLength) {
+    broken.push(`The new password must have at least ${policy.minLength} characters.`);
+  }
+  if (policy.complex && !isComplex(password, account)) {
+    broken.push(
+      'The new password is not complex enough. It must have three of these four: upper-case letters, lower-case ' +
+        'letters, digits and symbols. It must not contain your name.',
+    );
+  }
+  if (broken.length > 0) return broken.join(' ');
+  const otherwise = 'Your organisation may also refuse common passwords, or have stricter rules for your account.';
+  if (policy.history === 0) return `The new password was refused. ${otherwise}`;
+  const earlier = policy.history === 1 ? 'your current one' : `one of your last ${policy.history} passwords`;
+  return `The new password must not be ${earlier}. ${otherwise}`;
+}

@@ -1,0 +1,205 @@
+import type { TLSSocket } from 'node:tls';
+import {
+  type Change,
+  Client,
+  type Control,
+  type Filter,
+  NoSuchObjectError,
+  type Entry as RawEntry,
+  ResultCodeError,
+  type SearchOptions,
+} from 'ldapts';
+import { isSendable } from '../password.js';
+import { Entry } from './entry.js';
+
+const PAGE_SIZE = 500;
+const LONGEST_OPERATION_MS = 60_000;
+const BUSY = 51;
+const UNAVAILABLE = 52;
+
+/** The connection broke or fell silent. Whether the request reached the server is unknown. */
+export class ConnectionLost extends Error {}
+
+/** Whether another controller may do better. */
+export function isControllerFault(error: unknown): boolean {
+  if (error instanceof ResultCodeError) return error.code === BUSY || error.code === UNAVAILABLE;
+  return error instanceof ConnectionLost;
+}
+
+export interface Query {
+  base: string;
+  filter: Filter;
+  attributes: readonly string[];
+}
+
+/** ldapts decodes every value that it can as text, unless this list has the name as the server spells it. */
+class EveryAttribute extends Array<string> {
+  override includes(): boolean {
+    return true;
+  }
+}
+
+/** One TLS connection, for one operation at a time. Once lost it stays lost. */
+export class Connection {
+  /** How long the server may stay silent during an operation, in ms. */
+  patience = 2000;
+  readonly #socket: TLSSocket;
+  readonly #client: Client;
+
+  constructor(socket: TLSSocket) {
+    this.#socket = socket;
+    let handedOver = false;
+    // Left to itself, ldapts reconnects after a close, unbound.
+    const createSecureConnection = (): TLSSocket => {
+      if (handedOver || socket.destroyed) throw new Error('the connection is closed');
+      handedOver = true;
+      return socket;
+    };
+    this.#client = new Client({ url: 'ldaps://connected.invalid', createSecureConnection });
+  }
+
+  get isOpen(): boolean {
+    return this.#socket.readyState === 'open';
+  }
+
+  close(): void {
+    this.#socket.destroy();
+  }
+
+  async bind(name: string, password: string, control?: Control): Promise<void> {
+    if (!isSendable(password) || name === '') throw new Error('a bind needs a name and a password');
+    // As an object, so that a name such as EXTERNAL is not taken for a SASL mechanism.
+    const dn = { toString: () => name } as Parameters<Client['bind']>[0];
+    await this.#run(() => this.#client.bind(dn, password, control));
+  }
+
+  modify(dn: string, changes: Change[]): Promise<void> {
+    return this.#run(() => this.#client.modify(dn, changes));
+  }
+
+  async extended(oid: string, value: Buffer, control?: Control): Promise<void> {
+    await this.#run(() => this.#client.exop(oid, value, control));
+  }
+
+  /** Throws unless the server is there. A refusal shows that as well as an answer does. */
+  async ping(): Promise<void> {
+    try {
+      await this.lookup('', ['supportedLDAPVersion']);
+    } catch (error) {
+      if (isControllerFault(error)) throw error;
+    }
+  }
+
+  /** One entry. Undefined: it doesn't exist, can't be seen, or fails the filter. */
+  async lookup(dn: string, attributes: readonly string[], filter?: Filter): Promise<Entry | undefined> {
+    try {
+      return (await this.#searchOnce(dn, attributes, { scope: 'base', filter }))[0];
+    } catch (error) {
+      if (error instanceof NoSuchObjectError) return undefined;
+      throw error;
+    }
+  }
+
+  /** For a few entries: an answer that the server cuts short is an error, unless `limit` asks for it. */
+  search({ base, filter, attributes }: Query, limit?: number): Promise<Entry[]> {
+    return this.#searchOnce(base, attributes, { filter, sizeLimit: limit }).catch((error) => explain(error, base));
+  }
+
+  /** For any number of entries. */
+  async searchAll({ base, filter, attributes }: Query, onPage?: (total: number) => void): Promise<Entry[]> {
+    const pages = this.#client.searchPaginated(base, {
+      ...searchOptions(attributes),
+      filter,
+      paged: { pageSize: PAGE_SIZE },
+    });
+    const raw: RawEntry[] = [];
+    for (;;) {
+      const page = await this.#run(() => pages.next()).catch((error) => explain(error, base));
+      if (page.done) return this.#complete(raw);
+      raw.push(...page.value.searchEntries);
+      onPage?.(raw.length);
+    }
+  }
+
+  async #searchOnce(base: string, attributes: readonly string[], options: SearchOptions): Promise<Entry[]> {
+    const result = await this.#run(() => this.#client.search(base, { ...searchOptions(attributes), ...options }));
+    return this.#complete(result.searchEntries);
+  }
+
+  async #complete(rawEntries: RawEntry[]): Promise<Entry[]> {
+    const fetch = async (dn: string, attribute: string): Promise<RawEntry | undefined> => {
+      const options = { ...searchOptions([attribute]), scope: 'base' } as const;
+      return (await this.#run(() => this.#client.search(dn, options))).searchEntries[0];
+    };
+    const entries: Entry[] = [];
+    for (const raw of rawEntries) entries.push(await followRanges(raw, fetch));
+    return entries;
+  }
+
+  async #run<T>(operation: () => Promise<T>): Promise<T> {
+    if (!this.isOpen) throw new ConnectionLost('the connection is closed');
+    const startedAt = performance.now();
+    let heard = this.#socket.bytesRead;
+    let finished = false;
+    let silent = false;
+    const check = (): void => {
+      if (finished) return;
+      silent = this.#socket.bytesRead === heard || performance.now() - startedAt > LONGEST_OPERATION_MS;
+      heard = this.#socket.bytesRead;
+      if (silent) this.close();
+      else timer.refresh();
+    };
+    // Timers run before sockets are read: after a pause of this process, the answer may be waiting.
+    const timer = setTimeout(() => setImmediate(check), this.patience);
+    try {
+      return await operation();
+    } catch (cause) {
+      if (cause instanceof ResultCodeError) throw cause;
+      this.close();
+      throw new ConnectionLost(silent ? `no answer within ${this.patience / 1000} s` : 'the connection was lost', {
+        cause,
+      });
+    } finally {
+      finished = true;
+      clearTimeout(timer);
+    }
+  }
+}
+
+function searchOptions(attributes: readonly string[]): SearchOptions {
+  return {
+    attributes: [...attributes],
+    explicitBufferAttributes: new EveryAttribute(),
+    timeLimit: LONGEST_OPERATION_MS / 1000,
+  };
+}
+
+function explain(error: unknown, base: string): never {
+  throw error instanceof NoSuchObjectError ? new Error(`${base} does not exist, or can't be read`) : error;
+}
+
+function valuesOf(raw: RawEntry): [name: string, values: Buffer[]][] {
+  return Object.entries(raw)
+    .map(([name, values]): [string, Buffer[]] => [name.toLowerCase(), [values].flat().filter(Buffer.isBuffer)])
+    .filter(([, values]) => values.length > 0);
+}
+
+/** Active Directory sends a long attribute in parts, named like `member;range=0-1499`; the last ends in `*`. */
+export async function followRanges(
+  raw: RawEntry,
+  fetch: (dn: string, attribute: string) => Promise<RawEntry | undefined>,
+): Promise<Entry> {
+  const values = new Map<string, Buffer[]>();
+  const parts = valuesOf(raw);
+  for (const [name, part] of parts) {
+    const [, attribute = name, end = '*'] = /^(.+);range=\d+-(\d+|\*)$/.exec(name) ?? [];
+    values.set(attribute, values.get(attribute)?.concat(part) ?? part);
+    if (end === '*') continue;
+    const rest = `${attribute};range=${Number(end) + 1}-`;
+    const answer = await fetch(raw.dn, `${rest}*`);
+    const next = answer && valuesOf(answer).find(([nextName]) => nextName.startsWith(rest));
+    if (!next) throw new Error(`${attribute} of ${raw.dn} changed while it was being read`);
+    parts.push(next);
+  }
+  return new Entry(raw.dn, values);
+}

@@ -1,0 +1,82 @@
+import type { ActiveDirectoryConfig, LdapConfig } from '../../config/config.js';
+import type { Warn } from '../context.js';
+import type { ControllerHealth } from '../directory.js';
+import { waitAtMost } from '../waiting.js';
+import { Controller, type ControllerOptions } from './controller.js';
+import { trustOf } from './dial.js';
+import { discoverControllers } from './dns.js';
+import { ServiceAccount } from './service-account.js';
+
+const REDISCOVER_MS = 5 * 60_000;
+const REDISCOVER_IN_OUTAGE_MS = 1000;
+const RETRY_WAIT_MS = 250;
+
+/** A domain's controllers in order of preference: those configured, else those that DNS names. */
+export class ControllerList {
+  readonly #config: ActiveDirectoryConfig | LdapConfig;
+  readonly #options: ControllerOptions;
+  readonly #closing = new AbortController();
+  #controllers: readonly Controller[];
+  #discovery: Promise<void> | undefined;
+  #discoveredAt = Number.NEGATIVE_INFINITY;
+  #problem: string | undefined;
+
+  constructor(config: ActiveDirectoryConfig | LdapConfig, warn: Warn) {
+    this.#config = config;
+    this.#options = {
+      dnsServers: config.dnsServers,
+      trust: trustOf(config.ca),
+      account: new ServiceAccount(config),
+      onDown: (url, problem) => warn('a directory server is down', { domain: config.name, url, problem }),
+    };
+    this.#controllers = config.urls.map((url) => new Controller(url, this.#options));
+  }
+
+  /** Never empty. Waits for DNS only while no controller is known. */
+  async get(): Promise<readonly Controller[]> {
+    if (this.#closing.signal.aborted) throw new Error('it has been closed');
+    if (this.#config.urls.length > 0) return this.#controllers;
+
+    const inOutage = this.#controllers.every(({ state }) => state === 'down');
+    const age = performance.now() - this.#discoveredAt;
+    if (!this.#discovery && age > (inOutage ? REDISCOVER_IN_OUTAGE_MS : REDISCOVER_MS)) {
+      this.#discovery = this.#discover().finally(() => {
+        this.#discovery = undefined;
+        this.#discoveredAt = performance.now();
+      });
+    }
+    if (this.#controllers.length === 0 && this.#discovery) {
+      await (this.#problem ? waitAtMost(RETRY_WAIT_MS, this.#discovery) : this.#discovery);
+    }
+    if (this.#controllers.length === 0) throw new Error(this.#problem);
+    return this.#controllers;
+  }
+
+  health(): ControllerHealth[] {
+    if (this.#controllers.length > 0) {
+      return this.#controllers.map(({ url, state, problem }) => ({ url, state, ...(problem && { problem }) }));
+    }
+    const url = `dns:${this.#config.name}`;
+    return [this.#problem ? { url, state: 'down', problem: this.#problem } : { url, state: 'untried' }];
+  }
+
+  close(): void {
+    this.#closing.abort();
+    for (const controller of this.#controllers) controller.close();
+  }
+
+  /** A failure keeps the list as it was. */
+  async #discover(): Promise<void> {
+    try {
+      const urls = await discoverControllers(this.#config, this.#closing.signal);
+      this.#closing.signal.throwIfAborted();
+      const known = new Map(this.#controllers.map((controller) => [controller.url, controller]));
+      // The same servers keep their order: hopping between them would show their replication lag.
+      if (urls.length === known.size && urls.every((url) => known.has(url))) return;
+      this.#controllers = urls.map((url) => known.get(url) ?? new Controller(url, this.#options));
+      for (const [url, controller] of known) if (!urls.includes(url)) controller.close();
+    } catch (error) {
+      this.#problem = `no controller was found: ${(error as Error).message}`;
+    }
+  }
+}

@@ -1,0 +1,154 @@
+import { setMaxListeners } from 'node:events';
+import type { SecureContext } from 'node:tls';
+import type { ControllerHealth } from '../directory.js';
+import { Connection } from './connection.js';
+import { dial } from './dial.js';
+import { type ServiceAccount, ServiceAccountRefused } from './service-account.js';
+
+const PROBE_EVERY_MS = 1000;
+/** Shorter than the idle limits of controllers and of the firewalls before them. */
+const IDLE_MS = 60_000;
+
+/** A bind changes who a connection is, so those that check passwords never serve reads. */
+export type Pool = 'service' | 'passwords';
+
+export interface ControllerOptions {
+  dnsServers: readonly string[];
+  trust: SecureContext;
+  account: ServiceAccount;
+  onDown(url: string, problem: string): void;
+}
+
+export interface Probe {
+  startedAt: number;
+  /** Never rejects: the outcome is the controller's `state`. */
+  done: Promise<void>;
+}
+
+function describe(error: unknown): string {
+  const { message } = error as Error;
+  if (!(error instanceof ServiceAccountRefused)) return message;
+  return `${message}; the next try is at ${new Date(error.retryAt).toISOString()}, or on a restart`;
+}
+
+/** One server: its connections, and whether it is up. While it is down, it probes itself. */
+export class Controller {
+  state: ControllerHealth['state'] = 'untried';
+  problem: string | undefined;
+  readonly #options: ControllerOptions;
+  readonly #closing = new AbortController();
+  readonly #connections = new Set<Connection>();
+  readonly #idle: Record<Pool, { connection: Connection; timer: NodeJS.Timeout }[]> = { service: [], passwords: [] };
+  #probe: Probe | undefined;
+  #nextProbe: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly url: string,
+    options: ControllerOptions,
+  ) {
+    this.#options = options;
+    setMaxListeners(0, this.#closing.signal);
+  }
+
+  /** Lends a connection. Failing to make one marks the controller down. */
+  async take(pool: Pool): Promise<Connection> {
+    for (let idle = this.#idle[pool].pop(); idle; idle = this.#idle[pool].pop()) {
+      clearTimeout(idle.timer);
+      if (idle.connection.isOpen) return idle.connection;
+      this.#discard(idle.connection);
+    }
+    try {
+      return await this.#connect(pool);
+    } catch (error) {
+      this.#markDown(error);
+      throw error;
+    }
+  }
+
+  giveBack(pool: Pool, connection: Connection): void {
+    if (!connection.isOpen) {
+      this.#discard(connection);
+      return;
+    }
+    const timer = setTimeout(() => {
+      this.#idle[pool] = this.#idle[pool].filter((idle) => idle.connection !== connection);
+      this.#discard(connection);
+    }, IDLE_MS);
+    this.#idle[pool].push({ connection, timer: timer.unref() });
+  }
+
+  /** Finds out afresh whether it is up. Whatever killed one idle connection has likely killed them all. */
+  probe(): Probe {
+    if (!this.#probe) {
+      clearTimeout(this.#nextProbe);
+      this.#dropIdle();
+      if (this.state === 'up') this.state = 'untried';
+      const done = this.#tryOut().finally(() => {
+        this.#probe = undefined;
+      });
+      this.#probe = { startedAt: performance.now(), done };
+    }
+    return this.#probe;
+  }
+
+  close(): void {
+    this.#closing.abort();
+    this.state = 'down';
+    this.problem = 'closed';
+    clearTimeout(this.#nextProbe);
+    this.#dropIdle();
+    for (const connection of this.#connections) this.#discard(connection);
+  }
+
+  async #tryOut(): Promise<void> {
+    try {
+      const connection = await this.#connect('service');
+      this.giveBack('service', connection);
+      this.state = 'up';
+      this.problem = undefined;
+      clearTimeout(this.#nextProbe);
+    } catch (error) {
+      this.#markDown(error);
+    }
+  }
+
+  async #connect(pool: Pool): Promise<Connection> {
+    const { account, dnsServers, trust } = this.#options;
+    const { signal } = this.#closing;
+    if (pool === 'service') account.assertUsable();
+    const connection = new Connection(await dial(this.url, { dnsServers, trust, signal }));
+    this.#connections.add(connection);
+    try {
+      signal.throwIfAborted();
+      if (pool === 'service') await account.bind(connection);
+      signal.throwIfAborted();
+      return connection;
+    } catch (error) {
+      this.#discard(connection);
+      throw error;
+    }
+  }
+
+  #markDown(error: unknown): void {
+    if (this.#closing.signal.aborted) return;
+    const isNews = this.state !== 'down';
+    this.state = 'down';
+    this.problem = describe(error);
+    this.#dropIdle();
+    clearTimeout(this.#nextProbe);
+    this.#nextProbe = setTimeout(() => this.probe(), PROBE_EVERY_MS).unref();
+    if (isNews) this.#options.onDown(this.url, this.problem);
+  }
+
+  #dropIdle(): void {
+    for (const { connection, timer } of [...this.#idle.service.splice(0), ...this.#idle.passwords.splice(0)]) {
+      clearTimeout(timer);
+      this.#discard(connection);
+    }
+  }
+
+  #discard(connection: Connection): void {
+    connection.close();
+    this.#connections.delete(connection);
+  }
+}
