@@ -13,6 +13,7 @@ export class Report {
   readonly #file: string;
   readonly #places = new Map<string, Place>();
   readonly #settled = new Set<string>();
+  readonly #loneEntries = new Set<string>();
   readonly #problems: ConfigProblem[] = [];
 
   constructor(file: string) {
@@ -21,6 +22,11 @@ export class Report {
 
   place(path: KeyPath, place: Place): void {
     this.#places.set(JSON.stringify(path), place);
+  }
+
+  /** Notes that one entry stands here for a list, so that `path[0]` is `path` in the file. */
+  readAsList(path: KeyPath): void {
+    this.#loneEntries.add(JSON.stringify([...path, 0]));
   }
 
   /** Only the first problem with a key counts, as later ones are its echoes. */
@@ -47,12 +53,12 @@ export class Report {
 
   /** Silences a key whose trouble has been told elsewhere. */
   settle(path: KeyPath): void {
-    this.#settled.add(JSON.stringify(path));
+    this.#settled.add(JSON.stringify(this.#inFile(path)));
   }
 
   /** Whether this key, or one above it, already has a problem. */
   covers(path: KeyPath): boolean {
-    return lineage(path).some((key) => this.#settled.has(key));
+    return lineage(this.#inFile(path)).some((key) => this.#settled.has(key));
   }
 
   lineOf(path: KeyPath): number {
@@ -66,15 +72,19 @@ export class Report {
   }
 
   isSingleValue(path: KeyPath): boolean {
-    return this.#places.get(JSON.stringify(path))?.written !== undefined;
+    return this.#places.get(JSON.stringify(this.#inFile(path)))?.written !== undefined;
   }
 
   throwIfAny(): void {
     if (this.#problems.length > 0) throw new ConfigError(this.#problems.toSorted((a, b) => a.line - b.line));
   }
 
+  #inFile(path: KeyPath): KeyPath {
+    return path.filter((step, index) => step !== 0 || !this.#loneEntries.has(JSON.stringify(path.slice(0, index + 1))));
+  }
+
   #nearest(path: KeyPath): Place | undefined {
-    return lineage(path)
+    return lineage(this.#inFile(path))
       .map((key) => this.#places.get(key))
       .find((place) => place !== undefined);
   }

@@ -53,7 +53,7 @@ function read(shape: Shape, tree: Tree | undefined, path: KeyPath, report: Repor
     );
     return undefined;
   }
-  if (shape instanceof z.ZodArray) return readList(shape, Array.isArray(tree) ? tree : [tree], path, report);
+  if (shape instanceof z.ZodArray) return readList(shape, tree, path, report);
   if (shape instanceof z.ZodObject || shape instanceof z.ZodRecord || shape instanceof z.ZodDiscriminatedUnion) {
     if (isTreeMap(tree)) return readBlock(shape, tree, path, report);
     const example = shape instanceof z.ZodObject ? Object.keys(shape.shape)[0] : 'name';
@@ -71,7 +71,9 @@ function read(shape: Shape, tree: Tree | undefined, path: KeyPath, report: Repor
   return readValue(shape, tree, path, report);
 }
 
-function readList(shape: z.ZodArray, items: Tree[], path: KeyPath, report: Report): unknown[] {
+function readList(shape: z.ZodArray, tree: Tree, path: KeyPath, report: Report): unknown[] {
+  if (!Array.isArray(tree)) report.readAsList(path);
+  const items = Array.isArray(tree) ? tree : [tree];
   const values = items.map((item, index) => read(shape.element, item, [...path, index], report));
   if (items.length === 0 && !shape.safeParse([]).success)
     report.add(path, 'is an empty list', 'Add at least one entry.');

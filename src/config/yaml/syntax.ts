@@ -34,7 +34,7 @@ export function parseYaml(text: string, report: Report): ParsedYaml {
   const lines = new LineCounter();
   const masked = text
     .replace(/\r(?!\n)/g, '\n')
-    .replace(/\$\{(file:[^{}\r\n]+|[^{}\s]+)\}/g, (_, inner: string) => `$${OPEN}${inner}${CLOSE}`);
+    .replace(/\$\{(file:[^{}\r\n'"\]]+|[^{}\s'"\]]+)\}/g, (_, inner: string) => `$${OPEN}${inner}${CLOSE}`);
   const document = parseDocument(masked, {
     schema: 'failsafe',
     lineCounter: lines,
