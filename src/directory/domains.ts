@@ -4,6 +4,7 @@ import { AddressBook, onlyOne } from './addresses.js';
 import type { DirectoryContext, Warn } from './context.js';
 import type { Directory, Domains, Located } from './directory.js';
 import { FileDirectory } from './file/file-directory.js';
+import { LdapDirectory } from './ldap/ldap-directory.js';
 import { canonicalName, parseTypedName } from './names.js';
 import { NetbiosNames } from './netbios-names.js';
 
@@ -16,7 +17,7 @@ export interface DomainsOptions {
 function openDirectory(config: DomainConfig, context: DirectoryContext): Directory {
   if (config.kind === 'file') return new FileDirectory(config, context);
   if (config.kind === 'active-directory') return new ActiveDirectory(config, context);
-  throw new Error(`kind: ${config.kind} is not supported yet`);
+  return new LdapDirectory(config, context);
 }
 
 /** Touches no network until it is used, so Gatehouse starts while a directory is down. */

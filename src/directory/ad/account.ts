@@ -9,6 +9,9 @@ const MS_FROM_1601_TO_1970 = 11_644_473_600_000n;
 const COMPUTED = 'msDS-User-Account-Control-Computed';
 const PASSWORD_EXPIRY = 'msDS-UserPasswordExpiryTimeComputed';
 
+export const TOKEN_GROUPS_MEND =
+  'add the service account to "Windows Authorization Access Group", and check that a global catalog is up';
+
 /** Without one of these, a disabled or expired account could pass for a good one. */
 const REQUIRED = ['objectGUID', 'sAMAccountName', 'userAccountControl', COMPUTED, 'accountExpires', 'pwdLastSet'];
 

@@ -24,14 +24,11 @@ import { isGuid } from '../wire/identifiers.js';
 import { remembered } from '../wire/remembered.js';
 import { assertBase, type Layout } from '../wire/scope.js';
 import { ServerDirectory } from '../wire/server-directory.js';
-import { ACCOUNT_ATTRIBUTES, adAccount } from './account.js';
+import { ACCOUNT_ATTRIBUTES, adAccount, TOKEN_GROUPS_MEND } from './account.js';
 import { AdGroups, directGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readAdLayout } from './layout.js';
 import { bindAs, replacePassword } from './passwords.js';
 import { type AdPolicy, explainRefusal, readDomainPolicy, readFineGrainedPolicy } from './policy.js';
-
-export const TOKEN_GROUPS_MEND =
-  'add the service account to "Windows Authorization Access Group", and check that a global catalog is up';
 
 export class ActiveDirectory extends ServerDirectory implements Directory {
   readonly #attributes: readonly string[];

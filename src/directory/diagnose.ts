@@ -1,0 +1,115 @@
+import type { TLSSocket } from 'node:tls';
+import type { ActiveDirectoryConfig, DomainConfig, LdapConfig } from '../config/config.js';
+import { certificateOf, judgeCertificate } from './diagnosis/certificate.js';
+import { checkContents, type Report } from './diagnosis/contents.js';
+import { type Finding, failed, ok, warning } from './diagnosis/finding.js';
+import { checkDirectoryFile } from './file/contents.js';
+import type { BindReason } from './wire/bind-reasons.js';
+import { Connection } from './wire/connection.js';
+import { DialFailed, handshake, hostOf, trustOf } from './wire/dial.js';
+import { discoverControllers } from './wire/dns.js';
+import { describeError } from './wire/servers.js';
+import { ServiceAccount, ServiceAccountRefused } from './wire/service-account.js';
+
+export { type PeekedCertificate, peekCertificate } from './diagnosis/certificate.js';
+export { checkDirectoryFile, discoverControllers, type Finding };
+
+const PATIENCE_MS = 5000;
+
+const BIND_MENDS: Readonly<Record<BindReason, string>> = {
+  'wrong-password': 'Correct username or password. Write the name as name@dns.domain, or for kind: ldap as a DN.',
+  'logon-hours': 'Let the service account sign in at all hours.',
+  workstation: 'Clear the "Log On To" list of the service account.',
+  'password-expired': 'Give the service account a new password, and set it never to expire.',
+  disabled: 'Enable the service account.',
+  'account-expired': 'Remove the expiry date of the service account.',
+  locked: 'Unlock the service account, and find what uses an old password for it.',
+};
+
+type ServerConfig = ActiveDirectoryConfig | LdapConfig;
+
+async function reach(config: ServerConfig, url: string, report: Report): Promise<TLSSocket | undefined> {
+  const outcome = await handshake(url, { dnsServers: config.dnsServers, trust: trustOf(config.ca) }).catch(
+    (error: DialFailed) => error,
+  );
+  const stages = [
+    ['dns', `${hostOf(url)} resolves`, 'Correct the host name, or set dnsServers to those of the domain.'],
+    ['tcp', 'connected', 'Check that the controller is up, and that firewalls let this host reach the port.'],
+  ] as const;
+  for (const [stage, detail, mend] of stages) {
+    const isFailed = outcome instanceof DialFailed && outcome.stage === stage;
+    report(stage, isFailed ? failed(outcome.message, mend) : ok(detail));
+    if (isFailed) return undefined;
+  }
+  if (outcome instanceof DialFailed) {
+    const mend = 'Give the controller a server certificate, and use ldaps:// for port 636 or ldap:// for port 389.';
+    report('certificate', failed(outcome.message, mend));
+    return undefined;
+  }
+  report('certificate', judgeCertificate(certificateOf(outcome, url), url, Date.now()));
+  if (outcome.authorized) return outcome;
+  outcome.destroy();
+  return undefined;
+}
+
+async function diagnoseServers(config: ServerConfig, urls: readonly string[]): Promise<Finding[]> {
+  // With its clock stopped it never tries a refused password again, on this controller or the next.
+  const account = new ServiceAccount(config, () => 0);
+  let refused = false;
+
+  async function bind(connection: Connection, report: Report): Promise<boolean> {
+    try {
+      await account.bind(connection);
+      report('bind', ok(`signed in as ${config.username}`));
+      return true;
+    } catch (error) {
+      if (!(error instanceof ServiceAccountRefused)) {
+        report('bind', failed(describeError(error), "Look in the controller's log for the reason."));
+      } else if (refused) {
+        report('bind', warning('not tried, so as not to lock the service account', BIND_MENDS[error.reason]));
+      } else {
+        refused = true;
+        report('bind', failed(error.message, BIND_MENDS[error.reason]));
+      }
+      return false;
+    }
+  }
+
+  const controllers = urls.map((url) => {
+    const findings: Finding[] = [];
+    const report: Report = (check, verdict) => findings.push({ check, subject: url, ...verdict });
+    return { findings, report, reached: reach(config, url, report) };
+  });
+  for (const { report, reached } of controllers) {
+    const socket = await reached;
+    if (!socket) continue;
+    const connection = new Connection(socket);
+    connection.patience = PATIENCE_MS;
+    try {
+      if (await bind(connection, report)) await checkContents(connection, config, report);
+    } finally {
+      connection.close();
+    }
+  }
+  return controllers.flatMap(({ findings }) => findings);
+}
+
+/** Tries all that a domain relies on, on each of its controllers, and goes on past failures. */
+export async function diagnoseDomain(config: DomainConfig): Promise<Finding[]> {
+  if (config.kind === 'file') {
+    const verdicts = checkDirectoryFile(config.path).map((problem) => failed(problem, 'Correct the file.'));
+    if (verdicts.length === 0) verdicts.push(ok('valid'));
+    return verdicts.map((verdict) => ({ check: 'file', subject: config.path, ...verdict }));
+  }
+  if (config.urls.length > 0) return diagnoseServers(config, config.urls);
+
+  const discovery = { check: 'discovery', subject: config.name };
+  let urls: string[];
+  try {
+    urls = await discoverControllers(config);
+  } catch (error) {
+    const mend = "List the controllers in urls, or set dnsServers to the domain's.";
+    return [{ ...discovery, ...failed(describeError(error), mend) }];
+  }
+  return [{ ...discovery, ...ok(`DNS names ${urls.join(', ')}`) }, ...(await diagnoseServers(config, urls))];
+}

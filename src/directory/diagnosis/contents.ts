@@ -1,0 +1,129 @@
+import type { ActiveDirectoryConfig, LdapConfig } from '../../config/config.js';
+import { ACCOUNT_ATTRIBUTES, adAccount, TOKEN_GROUPS_MEND } from '../ad/account.js';
+import { readAdLayout } from '../ad/layout.js';
+import { readDomainPolicy, readFineGrainedPolicy } from '../ad/policy.js';
+import type { LockoutPolicy } from '../directory.js';
+import { dnKey, dnOfDomain } from '../dn.js';
+import { readLdapLayout } from '../ldap/layout.js';
+import { lockoutFor, readPolicies } from '../ldap/policies.js';
+import { spanInWords } from '../password.js';
+import type { Connection } from '../wire/connection.js';
+import type { Entry } from '../wire/entry.js';
+import { assertBase, type Layout } from '../wire/scope.js';
+import { describeError } from '../wire/servers.js';
+import { failed, ok, type Verdict, warning } from './finding.js';
+
+/** More than one, as a service account can often read its own entry and no other. */
+const SAMPLE = 5;
+const SKEW_WARNING_SECONDS = 60;
+const KERBEROS_SKEW_SECONDS = 300;
+
+export type Report = (check: string, verdict: Verdict) => void;
+
+async function attempt(mend: string, check: () => Promise<Verdict>): Promise<Verdict> {
+  return check().catch((error: unknown) => failed(describeError(error), mend));
+}
+
+function lockoutInWords(policy: LockoutPolicy | undefined): string {
+  if (!policy) return 'wrong passwords lock no account';
+  return `${policy.threshold} wrong passwords within ${spanInWords(policy.window)} lock an account`;
+}
+
+export function judgeSkew(seconds: number, usesKerberos: boolean): Verdict {
+  const size = Math.round(Math.abs(seconds));
+  if (size < SKEW_WARNING_SECONDS) return ok(`within ${size + 1} s of this host`);
+  const judge = usesKerberos && size >= KERBEROS_SKEW_SECONDS ? failed : warning;
+  return judge(`${size} s ${seconds > 0 ? 'ahead of' : 'behind'} this host`, "Set this host's clock from the domain.");
+}
+
+async function checkActiveDirectory(
+  connection: Connection,
+  config: ActiveDirectoryConfig,
+  { info }: Layout,
+  people: Entry[],
+  report: Report,
+): Promise<void> {
+  const policyDns = new Set<string>();
+  const tokenGroups = async (): Promise<Verdict> => {
+    for (const { dn } of people) {
+      const entry = await connection.lookup(dn, [...ACCOUNT_ATTRIBUTES, 'tokenGroups']);
+      if (!entry?.bytes('tokenGroups').length) throw new Error(`tokenGroups of ${dn} can't be read`);
+      const { policyDn } = adAccount(entry, { name: config.name, netbiosName: info.netbiosName }, []);
+      if (policyDn) policyDns.add(policyDn);
+    }
+    return ok(`read for ${people.length} ${people.length === 1 ? 'person' : 'people'}`);
+  };
+  const clock = async (): Promise<Verdict> => {
+    const [time] = (await connection.lookup('', ['currentTime']))?.times('currentTime') ?? [];
+    if (time === undefined) return warning('the controller does not tell its time', 'Compare the clocks yourself.');
+    return judgeSkew((time - Date.now()) / 1000, config.kerberos !== undefined);
+  };
+  const lockout = async (): Promise<Verdict> => {
+    const detail = lockoutInWords((await readDomainPolicy(connection, info.baseDn)).lockout);
+    for (const dn of policyDns) {
+      if (await readFineGrainedPolicy(connection, dn)) continue;
+      return warning(
+        `${detail}, but the fine-grained policy ${dn} can't be read`,
+        'Let the service account read the Password Settings Container.',
+      );
+    }
+    return ok(detail);
+  };
+  if (people.length > 0) report('tokenGroups', await attempt(`In the domain, ${TOKEN_GROUPS_MEND}.`, tokenGroups));
+  report('clock', await attempt("Look in the controller's log.", clock));
+  report('lockout policy', await attempt(`Let the service account read ${info.baseDn}.`, lockout));
+}
+
+async function checkLdap(connection: Connection, { info, groups }: Layout, report: Report): Promise<void> {
+  const someGroups = async (): Promise<Verdict> => {
+    const found = await connection.search({ ...groups, attributes: ['objectClass'] }, 1);
+    if (found.length > 0) return ok(`groups found under ${groups.base}`);
+    return warning(`no group found under ${groups.base}`, 'Correct groups.base or groups.filter.');
+  };
+  const lockout = async (): Promise<Verdict> => {
+    const policies = await readPolicies(connection, info.baseDn);
+    if (policies.all.length === 0) return ok('no password policy can be seen');
+    const detail = lockoutInWords(lockoutFor(policies, undefined));
+    if (policies.standard) return ok(detail);
+    return warning(`the default policy is unknown; at the strictest, ${detail}`, 'Name that policy cn=default.');
+  };
+  report('groups.base', await attempt('Correct groups.base.', someGroups));
+  report('lockout policy', await attempt(`Let the service account search ${info.baseDn}.`, lockout));
+}
+
+/** What the service account can read, on a connection that is bound as it. */
+export async function checkContents(
+  connection: Connection,
+  config: ActiveDirectoryConfig | LdapConfig,
+  report: Report,
+): Promise<void> {
+  let layout: Layout;
+  try {
+    layout = await (config.kind === 'ldap' ? readLdapLayout(connection, config) : readAdLayout(connection, config));
+  } catch (error) {
+    report('domain', failed(describeError(error), "Correct this domain's settings."));
+    return;
+  }
+  const { baseDn, netbiosName } = layout.info;
+  report(
+    'domain',
+    config.kind === 'ldap' || dnKey(baseDn) === dnKey(dnOfDomain(config.name))
+      ? ok(`${baseDn}, NetBIOS name ${netbiosName}`)
+      : warning(`the controller serves ${baseDn}, not ${config.name}`, 'Correct name or urls.'),
+  );
+
+  const id = config.kind === 'ldap' ? config.attributes.id : 'objectGUID';
+  let people: Entry[] = [];
+  const somePeople = async (): Promise<Verdict> => {
+    await assertBase(connection, layout.people);
+    people = await connection.search({ ...layout.people, attributes: [id] }, SAMPLE);
+    if (people.length === 0) throw new Error(`nobody is found under ${layout.people.base}`);
+    const nameless = people.find((entry) => entry.bytes(id).length === 0);
+    if (nameless) return failed(`${nameless.dn} has no readable ${id}`, 'Correct attributes.id, or allow reading it.');
+    return ok(`people found under ${layout.people.base}`);
+  };
+  report('users.base', await attempt('Correct users.base or users.filter, or allow reading there.', somePeople));
+
+  if (config.kind === 'ldap') await checkLdap(connection, layout, report);
+  else await checkActiveDirectory(connection, config, layout, people, report);
+}

@@ -1,0 +1,148 @@
+import type { Filter } from 'ldapts';
+import type { GroupReference, LdapAttributes, LdapConfig } from '../../config/config.js';
+import { bestByAddress } from '../addresses.js';
+import type { DirectoryContext } from '../context.js';
+import {
+  type Account,
+  type Directory,
+  DirectoryUnavailable,
+  type Group,
+  type Identity,
+  type LockoutPolicy,
+  type MembershipLink,
+  type PasswordChange,
+  type PasswordCheck,
+} from '../directory.js';
+import { splitAddress } from '../names.js';
+import { groupsAbove, linksAbove } from '../nesting.js';
+import { isSendable, UNSENDABLE_EXPLANATION } from '../password.js';
+import type { Entry } from '../wire/entry.js';
+import { anyOf, holding, named } from '../wire/filters.js';
+import { remembered } from '../wire/remembered.js';
+import { assertBase } from '../wire/scope.js';
+import { ServerDirectory } from '../wire/server-directory.js';
+import { accountAttributes, ldapAccount } from './account.js';
+import { LdapGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
+import { readLdapLayout } from './layout.js';
+import { hasId, idOf } from './naming.js';
+import { bindAs, modifyPassword } from './passwords.js';
+import { lockoutFor, policyFor, readPolicies } from './policies.js';
+
+export class LdapDirectory extends ServerDirectory implements Directory {
+  readonly #schema: LdapAttributes;
+  readonly #attributes: readonly string[];
+  readonly #groups: LdapGroups;
+  readonly #policies = remembered(60_000, async () => {
+    const { baseDn } = await this.describe();
+    return this.servers.read((connection) => readPolicies(connection, baseDn));
+  });
+
+  constructor(config: LdapConfig, context: DirectoryContext) {
+    super(config, context, (connection) => readLdapLayout(connection, config));
+    this.#schema = config.attributes;
+    this.#attributes = [
+      ...new Set([...accountAttributes(config.attributes), ...MEMBERSHIP_ATTRIBUTES, ...context.attributes]),
+    ];
+    this.#groups = new LdapGroups(
+      this.servers,
+      () => this.layout(),
+      config.attributes,
+      (group) => context.warn('two groups share a name, so it grants nothing; map by DN', { domain: this.name, group }),
+    );
+  }
+
+  async findByAccountName(accountName: string): Promise<Account[]> {
+    return accountName ? this.#find(named(this.#schema.username, accountName)) : [];
+  }
+
+  async findByAddress(address: string): Promise<Account[]> {
+    const { local, suffix } = splitAddress(address);
+    if (!local) return [];
+    const clauses = [named(this.#schema.username, address), named(this.#schema.email, address)];
+    if (suffix === this.name) clauses.push(named(this.#schema.username, local));
+    return bestByAddress(await this.#find(anyOf(clauses)), address);
+  }
+
+  async findByAttribute(attribute: string, value: string): Promise<Account[]> {
+    return value ? this.#find(holding(attribute, value)) : [];
+  }
+
+  async read(sub: string): Promise<Identity | undefined> {
+    const entry = await this.#person(sub);
+    if (!entry) return undefined;
+    const toAccount = await this.#converter();
+    return { ...toAccount(entry), groups: await this.#groups.above(entry) };
+  }
+
+  async survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]> {
+    const wanted = subs === 'everyone' ? subs : [...new Set(subs)].map((sub) => hasId(this.#schema.id, sub));
+    const entries = await this.surveyPeople(wanted, this.#attributes, onProgress);
+    if (entries.length === 0) return [];
+    const toAccount = await this.#converter();
+    const { graph, directGroups } = await this.#groups.memberships();
+    return entries.map((entry) => ({ ...toAccount(entry), groups: groupsAbove(directGroups(entry), graph) }));
+  }
+
+  async checkPassword(account: Account, password: string): Promise<PasswordCheck> {
+    if (!isSendable(password)) return { kind: 'wrong-password' };
+    return (await this.servers.once('passwords', (connection) => bindAs(connection, account, password))).check;
+  }
+
+  async changePassword(account: Account, current: string, next: string): Promise<PasswordChange> {
+    if (!isSendable(current)) return { kind: 'wrong-password' };
+    if (!isSendable(next)) return { kind: 'refused', explanation: UNSENDABLE_EXPLANATION };
+    const policy = policyFor(await this.#policies(), account.policyDn);
+    const change = { dn: account.dn, current, next };
+    const asPerson = await this.servers.once('passwords', async (connection) => {
+      const { check, bound } = await bindAs(connection, account, current);
+      if (check.kind === 'wrong-password' || check.kind === 'locked') return check;
+      return bound ? modifyPassword(connection, change, policy) : undefined;
+    });
+    // An expired password with no grace left is proven right, yet can't bind: only the service account can go on.
+    return asPerson ?? this.servers.once('service', (connection) => modifyPassword(connection, change, policy));
+  }
+
+  async lockoutPolicy(account?: Account): Promise<LockoutPolicy | undefined> {
+    return lockoutFor(await this.#policies(), account?.policyDn);
+  }
+
+  async findGroups(references: readonly GroupReference[]): Promise<Group[][]> {
+    const found: Group[][] = [];
+    for (const reference of references) found.push(await this.#groups.find(reference));
+    return found;
+  }
+
+  async searchGroups(text: string, limit: number): Promise<Group[]> {
+    return limit > 0 ? this.#groups.search(text, limit) : [];
+  }
+
+  async membershipLinks({ sub }: Identity): Promise<MembershipLink[]> {
+    const entry = await this.#person(sub);
+    if (!entry) return [];
+    const { graph, directGroups } = await this.#groups.memberships();
+    return linksAbove(sub, directGroups(entry), graph);
+  }
+
+  async #person(sub: string): Promise<Entry | undefined> {
+    const { id } = this.#schema;
+    const found = await this.findPeople(hasId(id, sub), this.#attributes);
+    // The server's idea of equal can be looser than ours. An unreadable id is kept, to be reported as a fault.
+    const [entry, twin] = found.filter((candidate) => (idOf(candidate, id) ?? sub) === sub);
+    if (entry && twin) throw new DirectoryUnavailable(this.name, `${entry.dn} and ${twin.dn} have the same ${id}`);
+    if (entry) return entry;
+    const { people } = await this.layout();
+    await this.servers.read((connection) => assertBase(connection, people));
+    return undefined;
+  }
+
+  async #find(filter: Filter): Promise<Account[]> {
+    const toAccount = await this.#converter();
+    return (await this.findPeople(filter, this.#attributes)).map(toAccount);
+  }
+
+  async #converter(): Promise<(entry: Entry) => Account> {
+    const { netbiosName } = await this.describe();
+    const domain = { name: this.name, netbiosName, schema: this.#schema, policies: await this.#policies() };
+    return (entry) => ldapAccount(entry, domain, this.context.attributes);
+  }
+}
