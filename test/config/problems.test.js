@@ -148,6 +148,8 @@ test('a file directory is only for loopback', () => {
 
 test.each([
   ['roles:\n\ta: b', 4, /tab/],
+  ['watch:\u00A01s\nroles:\n', 3, /no-break space/],
+  ['```', 3, /code fence/],
   ["secret: 'open\nwatch: 1s\nroles:\n", 3, /quote/],
   ['watch: 1s\n---\nwatch: 2s', 4, /second YAML document/],
 ])('broken YAML is told with its line: %j', (text, line, message) => {

@@ -11,6 +11,8 @@ export interface ParsedYaml {
 const OPEN = '\uFDD0';
 const CLOSE = '\uFDD1';
 
+const MOST_SYNTAX_ERRORS = 20;
+
 const QUOTE_IT = 'Put the value in single quotes.';
 const INDENT = 'Line up the keys of one block, put a space after each colon, and quote a value that holds ": ".';
 
@@ -50,11 +52,13 @@ export function parseYaml(text: string, report: Report): ParsedYaml {
   for (const { code, pos, message: cause } of errors) {
     const line = lineAt(/^Missing closing .quote/.test(cause) ? openingQuote(document, pos[0]) : pos[0]);
     if (told.has(line) || (told.size > 0 && code !== 'TAB_AS_INDENT' && code !== 'BAD_SCALAR_START')) continue;
+    if (told.size === MOST_SYNTAX_ERRORS) break;
     told.add(line);
-    const [message, mend] = EXPLANATIONS[code] ?? [
-      'this is not valid YAML',
-      `Check the indentation and the brackets, or put the value in single quotes.`,
-    ];
+    const [message, mend] = pastingDamage(text.split(/\r\n|\n|\r/, line)[line - 1] ?? '') ??
+      EXPLANATIONS[code] ?? [
+        'this is not valid YAML',
+        `Check the indentation and the brackets, or put the value in single quotes.`,
+      ];
     report.addAt(line, [], message, mend);
   }
   const stray = text.search(/[\uFDD0\uFDD1]/);
@@ -69,6 +73,13 @@ export function scalarText(node: Scalar): string | null {
   const text = String(node.value ?? '');
   if ((node.type ?? 'PLAIN') === 'PLAIN' && !node.tag && /^(?:|~|null|Null|NULL)$/.test(text)) return null;
   return text.replaceAll(OPEN, '{').replaceAll(CLOSE, '}');
+}
+
+/** What copying from a web page or a chat leaves on a line. */
+function pastingDamage(line: string): [message: string, mend: string] | undefined {
+  if (line.startsWith('```')) return ['this line is a Markdown code fence', 'Remove the lines of backticks.'];
+  if (line.includes('\u00A0')) return ['this line holds a no-break space', 'Type its spaces again.'];
+  return undefined;
 }
 
 /** The parser notices an open quote only where the text gives out, which may be far below. */
