@@ -63,7 +63,9 @@ export async function bindAs(connection: Connection, account: Account, password:
     bound = false;
   }
   if (!bound && control.verdict !== 'expired') {
-    return { bound, check: { kind: control.verdict === 'locked' || account.locked ? 'locked' : 'wrong-password' } };
+    // The server calls disabled and expired accounts locked, whatever the password. That is not for anyone to learn.
+    const locked = (control.verdict === 'locked' || account.locked) && !account.disabled && !account.expired;
+    return { bound, check: { kind: locked ? 'locked' : 'wrong-password' } };
   }
   // The server itself ignores some marks, such as shadowExpire.
   if (account.disabled) return { bound, check: { kind: 'disabled' } };

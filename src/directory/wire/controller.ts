@@ -120,7 +120,11 @@ export class Controller {
     this.#connections.add(connection);
     try {
       signal.throwIfAborted();
-      if (pool === 'service') await account.bind(connection);
+      if (pool === 'service') {
+        await account.bind(connection);
+        // A controller that is starting or stopping can take a bind, and no search.
+        await connection.ping();
+      }
       signal.throwIfAborted();
       return connection;
     } catch (error) {

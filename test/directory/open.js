@@ -1,0 +1,45 @@
+import { onTestFinished } from 'vitest';
+import { openDomains } from '../../src/directory/domains.js';
+import { startRelay } from '../lab/relay.js';
+
+/** Opens domains for the length of one test. */
+export function open(settings, attributes = []) {
+  const warnings = [];
+  const warn = (message, fields) => warnings.push({ message, ...fields });
+  const domains = openDomains([settings].flat(), { attributes, warn });
+  onTestFinished(() => domains.close());
+
+  async function accountOf(user) {
+    const located = await domains.locate(user.name);
+    if (located.kind !== 'found') throw new Error(`${user.name} is ${located.kind}`);
+    return located.account;
+  }
+
+  /** The three calls of a sign-in. */
+  async function signIn(typed, password) {
+    const located = await domains.locate(typed);
+    if (located.kind !== 'found') return located;
+    const check = await located.directory.checkPassword(located.account, password);
+    return check.kind === 'accepted' ? { ...check, ...(await located.directory.read(located.account.sub)) } : check;
+  }
+
+  return { domains, directory: domains.all[0], warnings, accountOf, signIn };
+}
+
+export async function relayTo(server, port = 636, options = {}) {
+  const relay = await startRelay({ host: server.address, port, ...options });
+  onTestFinished(() => relay.stop());
+  return relay;
+}
+
+export async function millisecondsOf(work) {
+  const start = performance.now();
+  await work();
+  return performance.now() - start;
+}
+
+export const namesOf = (groups) => groups.map(({ name }) => name).sort();
+export const byName = (name) => ({ kind: 'name', text: name, name });
+export const byDn = (dn) => ({ kind: 'dn', text: dn, dn });
+export const bySid = (sid) => ({ kind: 'sid', text: sid, sid });
+export const UNAVAILABLE = { code: 'directory_unavailable' };
