@@ -80,7 +80,13 @@ export class Access {
       const holders = new Map<string, Holder>();
       for (const row of [...(await sessions.execute()), ...(await grants.execute())]) {
         const { sub, domain, username, password_changed_at: changedAt } = row;
-        const holder = holders.get(sub) ?? { sub, domain, username, oldestPasswordChangedAt: changedAt, clientIds: new Set() };
+        const holder = holders.get(sub) ?? {
+          sub,
+          domain,
+          username,
+          oldestPasswordChangedAt: changedAt,
+          clientIds: new Set(),
+        };
         holder.oldestPasswordChangedAt = Math.min(holder.oldestPasswordChangedAt, changedAt);
         if (row.client_id !== null) holder.clientIds.add(row.client_id);
         holders.set(sub, holder);

@@ -50,7 +50,11 @@ export class Artifacts {
     );
   }
 
-  private async find<Payload>(kind: string, by: 'id' | 'alias', secret: string): Promise<Artifact<Payload> | undefined> {
+  private async find<Payload>(
+    kind: string,
+    by: 'id' | 'alias',
+    secret: string,
+  ): Promise<Artifact<Payload> | undefined> {
     const row = await this.database.read((sql) =>
       sql
         .selectFrom('artifacts')
@@ -63,7 +67,12 @@ export class Artifacts {
     return row && { payload: JSON.parse(row.payload) as Payload, usedAt: row.used_at ?? undefined };
   }
 
-  private async useOnce(kind: string, by: 'id' | 'alias', secret: string, change: { payload?: string }): Promise<boolean> {
+  private async useOnce(
+    kind: string,
+    by: 'id' | 'alias',
+    secret: string,
+    change: { payload?: string },
+  ): Promise<boolean> {
     const key = digest(secret);
     const result = await this.database.write(key, (sql) =>
       sql

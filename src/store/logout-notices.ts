@@ -58,6 +58,8 @@ export class LogoutNotices {
   }
 
   async remove(by: 'id' | 'client_id', value: string): Promise<void> {
-    await this.database.write('logout-notices', (sql) => sql.deleteFrom('logout_notices').where(by, '=', value).execute());
+    await this.database.write('logout-notices', (sql) =>
+      sql.deleteFrom('logout_notices').where(by, '=', value).execute(),
+    );
   }
 }

@@ -45,9 +45,8 @@ export class PostgresDatabase implements Database {
   }
 
   async hasTable(sql: Sql, name: string): Promise<boolean> {
-    const found = await raw`select 1 from pg_tables where schemaname = current_schema() and tablename = ${name}`.execute(
-      sql,
-    );
+    const found =
+      await raw`select 1 from pg_tables where schemaname = current_schema() and tablename = ${name}`.execute(sql);
     return found.rows.length > 0;
   }
 

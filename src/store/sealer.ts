@@ -46,7 +46,8 @@ export class Sealer {
 
   private keys(info: string): Buffer[] {
     const keys =
-      this.derived.get(info) ?? this.secrets.map((secret) => Buffer.from(hkdfSync('sha256', secret, 'gatehouse', info, 32)));
+      this.derived.get(info) ??
+      this.secrets.map((secret) => Buffer.from(hkdfSync('sha256', secret, 'gatehouse', info, 32)));
     this.derived.set(info, keys);
     return keys;
   }

@@ -1,0 +1,111 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Account, Directory, Identity, PasswordCheck } from '../directory/directory.js';
+import type { Caller } from '../log/audit.js';
+import { accountProblem, uniqueName } from '../policy/decide.js';
+import type { Proof } from '../store/proof.js';
+import { FailedNames } from './address-limit.js';
+import { causeOf, isConcealed, type Reason } from './reasons.js';
+import type { Services } from './services.js';
+import { shielded } from './shield.js';
+
+export interface Attempt {
+  caller: Caller;
+  clientId?: string;
+}
+
+export interface PasswordAttempt extends Attempt {
+  typed: string;
+  password: string;
+  knowsBrowser(sub: string): boolean;
+}
+
+export type Authenticated =
+  { kind: 'accepted'; identity: Identity; proof: Proof } | { kind: 'refused'; reason: Reason; account?: Account };
+
+// Longer than a bind, so that the time of a refusal doesn't tell whether one was made.
+const REFUSAL_MS = 200;
+
+/** The one door for passwords, from forms and grants alike. */
+export async function authenticate(services: Services, attempt: PasswordAttempt): Promise<Authenticated> {
+  const started = performance.now();
+  const failedNames = new FailedNames(services, attempt.caller.address, attempt.typed);
+  const outcome = await tryPassword(services, attempt, await failedNames.isOverLimit());
+  if (outcome.kind === 'refused' && isConcealed(outcome.reason)) {
+    await failedNames.failed();
+    await sleep(Math.max(0, REFUSAL_MS - (performance.now() - started)));
+  } else if (outcome.kind === 'accepted') {
+    await failedNames.succeeded();
+  }
+  return noteRefusal(services, attempt, outcome);
+}
+
+/** For a person whom something other than a password vouches for. The directory still has the last word. */
+export async function authenticateVouched(
+  services: Services,
+  attempt: Attempt,
+  person: { domain: string; sub: string },
+  amr: string[],
+): Promise<Authenticated> {
+  const directory = services.domains.get(person.domain);
+  const outcome: Authenticated = directory
+    ? await readAccepted(services, directory, person.sub, amr)
+    : { kind: 'refused', reason: 'domain-removed' };
+  return noteRefusal(services, attempt, outcome);
+}
+
+async function tryPassword(services: Services, attempt: PasswordAttempt, limited: boolean): Promise<Authenticated> {
+  if (attempt.password === '') return { kind: 'refused', reason: 'empty-password' };
+  const readAt = services.now();
+  const located = await services.domains.locate(attempt.typed);
+  const knownBrowser = located.kind === 'found' && attempt.knowsBrowser(located.account.sub);
+  if (limited && !knownBrowser) return { kind: 'refused', reason: 'address-limited' };
+  if (located.kind !== 'found') {
+    return { kind: 'refused', reason: located.kind === 'unknown' ? 'unknown-user' : 'ambiguous-name' };
+  }
+
+  const { directory, account } = located;
+  if (account.locked) return { kind: 'refused', reason: 'locked', account };
+  const check = await shielded(services, { directory, account, readAt, knownBrowser }, () =>
+    directory.checkPassword(account, attempt.password),
+  );
+  if (check.kind !== 'accepted') return { kind: 'refused', reason: reasonOf(check, account), account };
+
+  const outcome = await readAccepted(services, directory, account.sub, ['pwd']);
+  // The time from before the bind: a change made since then must end this sign-in too.
+  if (outcome.kind === 'accepted') outcome.proof.passwordChangedAt = account.passwordChangedAt;
+  return outcome;
+}
+
+async function readAccepted(
+  services: Services,
+  directory: Directory,
+  sub: string,
+  amr: string[],
+): Promise<Authenticated> {
+  const identity = await directory.read(sub);
+  if (!identity) return { kind: 'refused', reason: 'deleted' };
+  const problem = accountProblem(identity);
+  if (problem) return { kind: 'refused', reason: problem, account: identity };
+  const { domain, passwordChangedAt } = identity;
+  const proof = { sub, domain, username: uniqueName(identity), passwordChangedAt, amr, authAt: services.now() };
+  return { kind: 'accepted', identity, proof };
+}
+
+function reasonOf(check: Exclude<PasswordCheck, { kind: 'accepted' }> | { kind: 'paused' }, account: Account): Reason {
+  if (check.kind === 'restricted') return check.restriction;
+  // An account that is shut out anyway must not be led to the change form.
+  return check.kind === 'password-expired' ? (accountProblem(account) ?? check.kind) : check.kind;
+}
+
+/** A name that matches no account stays out of the log: it may be a password typed into the wrong field. */
+function noteRefusal(services: Services, attempt: Attempt, outcome: Authenticated): Authenticated {
+  if (outcome.kind === 'refused') {
+    services.audit.record('refusal', attempt.caller, {
+      sub: outcome.account?.sub,
+      username: outcome.account && uniqueName(outcome.account),
+      client: attempt.clientId,
+      reason: causeOf(outcome.reason),
+    });
+  }
+  return outcome;
+}

@@ -1,0 +1,34 @@
+import { errors } from 'oidc-provider';
+import type { WebContext } from './context.js';
+
+/** A refusal whose description is safe for the caller to read. */
+export class OAuthRefusal extends errors.CustomOIDCProviderError {
+  /** Set where the true cause has gone to the audit log already. */
+  audited = false;
+
+  constructor(code: string, description: string, status = 400) {
+    super(code, description);
+    this.status = status;
+    this.statusCode = status;
+  }
+}
+
+export function invalidGrant(description: string): OAuthRefusal {
+  return new OAuthRefusal('invalid_grant', description);
+}
+
+/** RFC 6749 allows only printable ASCII here, without quotes and backslashes. */
+export function describeError(ctx: WebContext, description: string): string {
+  const printable = description.replaceAll('"', "'").replace(/[^\x20-\x5b\x5d-\x7e]/g, '?');
+  return `${printable.slice(0, 500)} (request id ${ctx.state.caller.requestId})`;
+}
+
+export function answerError(ctx: WebContext, status: number, code: string, description: string): void {
+  ctx.status = status;
+  ctx.type = 'json';
+  ctx.body = {
+    error: code,
+    error_description: describeError(ctx, description),
+    request_id: ctx.state.caller.requestId,
+  };
+}

@@ -1,0 +1,42 @@
+import checkPkce from 'oidc-provider/lib/helpers/pkce.js';
+import { invalidGrant } from '../errors.js';
+import { continueGrant, grantOfCode } from './continue-grant.js';
+import type { GrantHandler } from './request.js';
+
+interface StoredCode {
+  clientId: string;
+  grantId: string;
+  exp: number;
+  redirectUri: string;
+  nonce?: string;
+  codeChallenge?: string;
+  codeChallengeMethod?: string;
+  dpopJkt?: string;
+}
+
+export const authorizationCode: GrantHandler = {
+  params: ['code', 'redirect_uri', 'code_verifier', 'resource'],
+  async handle(issuer, request) {
+    const { client } = request;
+    const code = (await issuer.store.artifacts.get<StoredCode>('AuthorizationCode', request.required('code')))?.payload;
+    if (!code) throw invalidGrant('the code is unknown, or expired long ago');
+    if (code.clientId !== client.id) throw invalidGrant('the code was issued to another client');
+
+    const onlyUri = client.redirectUris.length === 1 ? client.redirectUris[0] : undefined;
+    if ((request.optional('redirect_uri') ?? onlyUri) !== code.redirectUri) {
+      throw invalidGrant('redirect_uri is not the one of the authorization request');
+    }
+    try {
+      checkPkce(request.optional('code_verifier'), code.codeChallenge, code.codeChallengeMethod);
+    } catch {
+      throw invalidGrant('PKCE failed: code_verifier does not match the code_challenge of the authorization request');
+    }
+    if (code.dpopJkt !== undefined && code.dpopJkt !== request.keyThumbprint) {
+      throw invalidGrant('the code is bound to a DPoP key, and the request has no proof by that key');
+    }
+
+    if (code.exp * 1000 <= issuer.now()) throw invalidGrant('the code has expired');
+    const grant = await grantOfCode(issuer, request, code.grantId);
+    return continueGrant(issuer, request, grant, { kind: 'code' }, code.nonce);
+  },
+};

@@ -1,0 +1,92 @@
+import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK } from 'jose';
+import type { Services } from '../accounts/services.js';
+import { StoreRefused } from '../store/database.js';
+import type { StoredKey } from '../store/signing-keys.js';
+import { isSuccessorDue, signingKeyOf, stillNeeded } from './key-schedule.js';
+
+export type KeyServices = Pick<Services, 'config' | 'store' | 'sealer' | 'now'>;
+
+const PURPOSE = 'signing-key';
+
+/** How often an instance looks for changed keys. */
+export const KEY_POLL_MS = 2000;
+
+/** Makes the first key and each scheduled successor, and drops keys that no token needs. */
+export async function maintainKeys(services: KeyServices): Promise<StoredKey[]> {
+  const { config, store, now } = services;
+  const keys = await store.signingKeys.list();
+  const due = isSuccessorDue(keys, config, now());
+  if (!due && stillNeeded(keys, config, now()).length === keys.length) return keys;
+  await assertKeysOpen(services, keys);
+  const made = due ? await makeKey(services) : undefined;
+  return store.signingKeys.revise((current) => {
+    const kept = stillNeeded(current, config, now());
+    if (!made || !isSuccessorDue(current, config, now())) return kept;
+    return [...kept, { ...made, signsFrom: now() + (current.length === 0 ? 0 : config.keys.publishAhead * 1000) }];
+  });
+}
+
+/** Even at once, a key waits until every instance has published it. It replaces any that was waiting. */
+export async function rotateKeys(services: KeyServices, atOnce: boolean): Promise<StoredKey> {
+  const { config, store, now } = services;
+  await assertKeysOpen(services, await maintainKeys(services));
+  const made = await makeKey(services);
+  const key = { ...made, signsFrom: now() + (atOnce ? 2 * KEY_POLL_MS : config.keys.publishAhead * 1000) };
+  await store.signingKeys.revise((keys) => [...keys.filter((other) => other.signsFrom <= now()), key]);
+  return key;
+}
+
+/** Takes a key out of the JWKS, so that its tokens stop working. False: there is no such key. */
+export async function withdrawKey(services: KeyServices, kid: string): Promise<boolean> {
+  const { store, now } = services;
+  const before = await store.signingKeys.list();
+  if (!before.some((key) => key.kid === kid)) return false;
+  await assertKeysOpen(
+    services,
+    before.filter((key) => key.kid !== kid),
+  );
+  const replacement = await makeKey(services);
+  await store.signingKeys.revise((keys) => {
+    const others = keys.filter((key) => key.kid !== kid);
+    return signingKeyOf(keys, now())?.kid === kid ? [...others, { ...replacement, signsFrom: now() }] : others;
+  });
+  return true;
+}
+
+/** Seals again, under the current secret, the keys that an earlier one sealed. */
+export async function resealKeys({ store, sealer }: KeyServices): Promise<void> {
+  const resealed = new Map<string, string>();
+  for (const key of await store.signingKeys.list()) {
+    const opened = await sealer.open<JWK>(PURPOSE, key.sealed);
+    if (opened?.stale) resealed.set(key.kid, await sealer.seal(PURPOSE, opened.value));
+  }
+  if (resealed.size === 0) return;
+  await store.signingKeys.revise((keys) =>
+    keys.map((key) => ({ ...key, sealed: resealed.get(key.kid) ?? key.sealed })),
+  );
+}
+
+export async function openKey({ sealer }: Pick<KeyServices, 'sealer'>, key: StoredKey): Promise<JWK> {
+  const opened = await sealer.open<JWK>(PURPOSE, key.sealed);
+  if (opened) return { ...opened.value, kid: key.kid, alg: key.algorithm, use: 'sig' };
+  throw new StoreRefused(
+    'the signing keys in the store were sealed with another secret. Put that one in "secret" or ' +
+      '"previousSecrets", or restore the .secret file beside the store. The keys were not changed.',
+  );
+}
+
+/** A key sealed with a wrong secret would stop every other instance. */
+async function assertKeysOpen(services: KeyServices, keys: readonly StoredKey[]): Promise<void> {
+  for (const key of keys) await openKey(services, key);
+}
+
+async function makeKey({ config, sealer, now }: KeyServices): Promise<Omit<StoredKey, 'signsFrom'>> {
+  const { algorithm } = config.keys;
+  const jwk = await exportJWK((await generateKeyPair(algorithm, { extractable: true })).privateKey);
+  return {
+    kid: await calculateJwkThumbprint(jwk),
+    algorithm,
+    sealed: await sealer.seal(PURPOSE, jwk),
+    createdAt: now(),
+  };
+}

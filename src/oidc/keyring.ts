@@ -1,0 +1,56 @@
+import { createPublicKey, type JsonWebKey } from 'node:crypto';
+import { CompactSign, type CryptoKey, compactVerify, createLocalJWKSet, importJWK, type JWK } from 'jose';
+import type { SigningAlgorithm } from '../config/config.js';
+import type { Claims } from '../policy/decide.js';
+import type { StoredKey } from '../store/signing-keys.js';
+import { type KeyServices, openKey } from './key-rotation.js';
+import { signingKeyOf } from './key-schedule.js';
+
+/** The signing keys as they stood at one moment. */
+export interface Keyring {
+  /** Differs when a key comes or goes, or another one signs. */
+  version: string;
+  algorithm: SigningAlgorithm;
+  privateJwks: JWK[];
+  sign(claims: Claims, typ: string): Promise<string>;
+  /** Checks the signature alone. */
+  verify(token: string): Promise<{ claims: Claims; typ?: string } | undefined>;
+}
+
+export function versionOf(keys: readonly StoredKey[], now: number): string {
+  return [signingKeyOf(keys, now), ...keys].map((key) => key?.kid).join(' ');
+}
+
+export async function openKeyring(services: KeyServices, keys: readonly StoredKey[]): Promise<Keyring> {
+  const now = services.now();
+  const signing = signingKeyOf(keys, now);
+  if (!signing) throw new Error('the store has no signing key');
+  const { kid, algorithm } = signing;
+  const signingJwk = await openKey(services, signing);
+  const others = await Promise.all(keys.filter((key) => key !== signing).map((key) => openKey(services, key)));
+  const privateJwks = [signingJwk, ...others];
+  const privateKey = (await importJWK(signingJwk, algorithm)) as CryptoKey;
+  const publicKeys = createLocalJWKSet({ keys: privateJwks.map(publicPart) });
+  return {
+    version: versionOf(keys, now),
+    algorithm,
+    privateJwks,
+    sign: (claims, typ) =>
+      new CompactSign(Buffer.from(JSON.stringify(claims)))
+        .setProtectedHeader({ alg: algorithm, typ, kid })
+        .sign(privateKey),
+    verify: async (token) => {
+      const verified = await compactVerify(token, publicKeys, { algorithms: ['RS256', 'ES256'] }).catch(
+        () => undefined,
+      );
+      return (
+        verified && { claims: JSON.parse(Buffer.from(verified.payload).toString()), typ: verified.protectedHeader.typ }
+      );
+    },
+  };
+}
+
+function publicPart(jwk: JWK): JWK {
+  const key = createPublicKey({ key: jwk as JsonWebKey, format: 'jwk' }).export({ format: 'jwk' });
+  return { ...key, kid: jwk.kid, alg: jwk.alg, use: jwk.use };
+}

@@ -1,0 +1,85 @@
+import type { EventEmitter } from 'node:events';
+import { errors, type Provider } from 'oidc-provider';
+import instance from 'oidc-provider/lib/helpers/weak_cache.js';
+import { outageOf } from '../accounts/services.js';
+import { messageOf } from '../log/log.js';
+import { type Front, type Issuer, type ProtocolContext, paramOf } from './context.js';
+import { answerError, describeError, OAuthRefusal } from './errors.js';
+import { isAuthorizationPath } from './routes.js';
+import { answerTokenStatus } from './token-status.js';
+
+const REFUSAL_EVENTS = [
+  'authorization',
+  'grant',
+  'pushed_authorization_request',
+  'device_authorization',
+  'introspection',
+  'revocation',
+];
+
+/** Gives every answer of oidc-provider our form: a cause, a request id, an audit line, and 503 for an outage. */
+export function finishResponses(provider: Provider, issuer: Issuer, front: Front): void {
+  provider.on('server_error', (ctx, error) => {
+    ctx.state.fault = error;
+  });
+  for (const name of REFUSAL_EVENTS) {
+    (provider as EventEmitter).on(`${name}.error`, (ctx: ProtocolContext, error: errors.OIDCProviderError) =>
+      auditRefusal(issuer, ctx, error),
+    );
+  }
+  decorateResponseModes(provider, issuer, front);
+
+  provider.use(async (koa, next) => {
+    await next();
+    const ctx = koa as ProtocolContext;
+    if (ctx.state.fault) throw ctx.state.fault;
+    const { error, error_description: description } = (ctx.body ?? {}) as Record<string, string | undefined>;
+    const asksStatus = ctx.oidc?.route === 'introspection' || ctx.oidc?.route === 'revocation';
+    if (asksStatus && (ctx.status === 200 || error === 'unsupported_token_type')) return answerTokenStatus(issuer, ctx);
+    if (error === undefined) return;
+    if (!isAuthorizationPath(ctx.path)) return answerError(ctx, ctx.status, error, description ?? error);
+
+    const app = typeof ctx.query.app === 'string' ? ctx.query.app : undefined;
+    if (ctx.oidc?.route === 'resume' && !ctx.oidc.params?.client_id) return front.showExpired(ctx, app);
+    ctx.status = 400;
+    front.showError(ctx, {
+      code: error,
+      description: adviceFor(ctx, error, description),
+      clientId: ctx.oidc?.client?.clientId,
+    });
+  });
+}
+
+function decorateResponseModes(provider: Provider, issuer: Issuer, front: Front): void {
+  const modes = instance(provider).responseModes;
+  modes.set('form_post', (ctx, action, fields) => front.showFormPost(ctx as ProtocolContext, action, fields));
+  for (const [name, respond] of modes) {
+    modes.set(name, (koa, redirectUri, fields) => {
+      const ctx = koa as ProtocolContext;
+      const { fault } = ctx.state;
+      const outage = outageOf(fault);
+      // A person gets a page, from which to try again. A hidden frame shows none, so its app is told.
+      if (fault && !(outage && ctx.oidc.prompts.has('none'))) return undefined;
+      if (outage) {
+        issuer.log.error({ ...ctx.state.caller, reason: messageOf(fault) }, outage);
+        ctx.state.fault = undefined;
+        Object.assign(fields, { error: 'temporarily_unavailable', error_description: outage });
+      }
+      if (fields.error) fields.error_description = describeError(ctx, fields.error_description ?? fields.error);
+      return respond(ctx, redirectUri, fields);
+    });
+  }
+}
+
+function adviceFor(ctx: ProtocolContext, error: string, description: string | undefined): string {
+  if (error === 'invalid_client') return `no client with the id ${paramOf(ctx, 'client_id')} is in the config`;
+  if (error !== 'invalid_redirect_uri') return description ?? error;
+  return `the redirect_uri ${paramOf(ctx, 'redirect_uri')} is not among the redirectUris of this client`;
+}
+
+function auditRefusal(issuer: Issuer, ctx: ProtocolContext, error: errors.OIDCProviderError): void {
+  if ((error instanceof OAuthRefusal && error.audited) || error instanceof errors.UnsupportedTokenType) return;
+  const { sub, username } = ctx.state.person ?? ctx.state.session?.proof ?? {};
+  const reason = [error.error, error.error_description, error.error_detail].filter(Boolean).join(': ');
+  issuer.audit.record('refusal', ctx.state.caller, { sub, username, client: ctx.oidc?.client?.clientId, reason });
+}

@@ -1,0 +1,60 @@
+import type { ClientConfig } from '../config/config.js';
+import type { Claims } from '../policy/decide.js';
+import { readAccessToken, revokeAccessToken } from './access-token.js';
+import { clientOf, type Issuer, type ProtocolContext, paramOf, toSeconds } from './context.js';
+import { answerError } from './errors.js';
+
+/**
+ * Answers introspection and revocation once oidc-provider has authenticated the client.
+ * It knows none of our tokens, so by then it has said "inactive", or that it takes no JWT.
+ */
+export async function answerTokenStatus(issuer: Issuer, ctx: ProtocolContext): Promise<void> {
+  const client = clientOf(issuer, ctx);
+  const token = paramOf(ctx, 'token') ?? '';
+  ctx.status = 200;
+  if (ctx.oidc.route === 'introspection') {
+    ctx.body = (await introspect(issuer, client, token)) ?? { active: false };
+  } else if (await revoke(issuer, ctx, client, token)) {
+    ctx.body = '';
+  } else {
+    const reason = 'the token was issued to another client';
+    issuer.audit.record('refusal', ctx.state.caller, { client: client.id, reason });
+    answerError(ctx, 400, 'invalid_request', reason);
+  }
+}
+
+async function introspect(issuer: Issuer, client: ClientConfig, token: string): Promise<Claims | undefined> {
+  const access = await readAccessToken(issuer, token);
+  if (access.kind === 'live') {
+    const { claims } = access;
+    if (claims.client_id !== client.id && !client.serves.includes(claims.aud)) return undefined;
+    return { ...claims, active: true, token_type: claims.cnf ? 'DPoP' : 'Bearer' };
+  }
+  const refresh = await issuer.store.grants.byRefreshToken(token);
+  if (refresh?.grant.clientId !== client.id || refresh.usedAt !== undefined) return undefined;
+  return {
+    active: true,
+    token_type: 'refresh_token',
+    iss: issuer.config.issuer,
+    sub: refresh.grant.proof.sub,
+    client_id: client.id,
+    scope: refresh.grant.scopes.join(' '),
+    exp: toSeconds(refresh.expiresAt),
+  };
+}
+
+/** False: the token is another client's. An unknown one counts as revoked (RFC 7009). */
+async function revoke(issuer: Issuer, ctx: ProtocolContext, client: ClientConfig, token: string): Promise<boolean> {
+  const family = (await issuer.store.grants.byRefreshToken(token))?.grant;
+  const access = family ? undefined : await readAccessToken(issuer, token);
+  const live = access?.kind === 'live' ? access : undefined;
+  const owner = family?.clientId ?? live?.client.id;
+  if (owner !== client.id) return owner === undefined;
+
+  if (family) await issuer.store.grants.end(family);
+  if (live) await revokeAccessToken(issuer, live);
+  const { sub, username } = (family ?? live?.grant)?.proof ?? { sub: client.id };
+  const reason = family ? 'refresh token' : 'access token';
+  issuer.audit.record('revocation', ctx.state.caller, { sub, username, client: client.id, reason });
+  return true;
+}

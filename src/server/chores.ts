@@ -1,0 +1,95 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { checkMappings, type MappingStatus } from '../accounts/mappings.js';
+import { watchDomain } from '../accounts/watch.js';
+import type { Config } from '../config/config.js';
+import { messageOf } from '../log/log.js';
+import { LogoutCourier } from '../oidc/backchannel-logout.js';
+import { KEY_POLL_MS } from '../oidc/key-rotation.js';
+import type { Runtime } from './runtime.js';
+
+const TICK_MS = 250;
+const LOGOUT_MS = 500;
+const SWEEP_MS = 60_000;
+const MAPPINGS_MS = 5000;
+
+const MAPPING_WARNINGS: Partial<Record<MappingStatus['status'], string>> = {
+  'not-found': 'a mapped group was not found, so it grants nothing',
+  'unknown-domain': 'a mapped group is in a domain that is not configured, so it grants nothing',
+  distribution: 'a mapped group is a distribution group, so it grants nothing',
+};
+
+/** The work that no request starts. Each chore runs once at a time, and a failure waits for its next turn. */
+export class Chores {
+  private readonly courier = new LogoutCourier();
+  private readonly running = new Map<string, Promise<void>>();
+  private readonly lastTurn = new Map<string, number>();
+  private readonly lastProblem = new Map<string, string>();
+  private readonly timer = setInterval(() => this.tick(), TICK_MS);
+  private readonly warned = new Set<string>();
+  private checkedConfig?: Config;
+
+  constructor(private readonly runtime: Runtime) {
+    this.tick();
+  }
+
+  async stop(): Promise<void> {
+    clearInterval(this.timer);
+    await this.courier.stop();
+    await Promise.race([Promise.all(this.running.values()), sleep(2000, undefined, { ref: false })]);
+  }
+
+  private tick(): void {
+    const { site } = this.runtime;
+    const { config, store } = site;
+    this.every(KEY_POLL_MS, 'key rotation', () => this.runtime.refreshKeys());
+    this.every(LOGOUT_MS, 'back-channel logout', () => this.courier.dispatch(site));
+    this.every(SWEEP_MS, 'the sweep', () => store.sweep(config.audit.retention * 1000));
+    if (config !== this.checkedConfig)
+      this.every(MAPPINGS_MS, 'the check of the mappings', () => this.warnOfMappings());
+
+    // Twice in each `watch`, so that a change just after one round is still acted on in time.
+    const period = (config.watch * 1000) / 2;
+    for (const directory of site.domains.all) {
+      this.every(period, `the watch of ${directory.name}`, async (turn) => {
+        const isOurs = await store.marks.add('watch', `${directory.name} ${period} ${turn}`, site.now() + 2 * period);
+        if (isOurs) await watchDomain(site, directory);
+      });
+    }
+  }
+
+  /** Turns are counted from the epoch, so that all instances number them alike. */
+  private every(periodMs: number, name: string, chore: (turn: number) => Promise<void>): void {
+    const { log, now } = this.runtime.site;
+    const turn = Math.floor(now() / periodMs);
+    if (this.running.has(name) || this.lastTurn.get(name) === turn) return;
+    this.lastTurn.set(name, turn);
+    const run = chore(turn).then(
+      () => void this.lastProblem.delete(name),
+      (error) => {
+        const reason = messageOf(error);
+        if (this.lastProblem.get(name) !== reason) log.warn({ reason }, `${name} failed, and will be tried again`);
+        this.lastProblem.set(name, reason);
+      },
+    );
+    this.running.set(
+      name,
+      run.finally(() => this.running.delete(name)),
+    );
+  }
+
+  private async warnOfMappings(): Promise<void> {
+    const { config, domains, log } = this.runtime.site;
+    const mappings = await checkMappings(config, domains);
+    for (const { role, reference, status } of mappings) {
+      const warning = MAPPING_WARNINGS[status];
+      const key = `${role} ${reference.text} ${status}`;
+      if (warning && !this.warned.has(key)) log.warn({ role, group: reference.text }, warning);
+      this.warned.add(key);
+    }
+    const unchecked = mappings.find(({ status }) => status === 'unchecked');
+    if (unchecked) throw new Error(unchecked.problem);
+    this.checkedConfig = config;
+    this.warned.clear();
+    this.lastTurn.delete('the check of the mappings');
+  }
+}

@@ -1,0 +1,55 @@
+import type { Middleware } from 'koa';
+import type { Services } from '../accounts/services.js';
+import type { RequestState } from '../oidc/context.js';
+
+type State = 'up' | 'down';
+
+interface Readiness {
+  ready: boolean;
+  store: State;
+  domains: Record<string, State>;
+}
+
+const REUSE_MS = 500;
+const PATIENCE_MS = 3000;
+
+/** `/healthz`: the process answers. `/readyz`: it could sign someone in. */
+export function health(services: Services): Middleware<RequestState> {
+  let probe: Promise<Readiness> | undefined;
+  return async (ctx, next) => {
+    if (ctx.path === '/healthz') {
+      ctx.body = { alive: true };
+    } else if (ctx.path === '/readyz') {
+      probe ??= readiness(services).finally(() => setTimeout(() => (probe = undefined), REUSE_MS).unref());
+      const answer = await probe;
+      ctx.status = answer.ready ? 200 : 503;
+      ctx.body = answer;
+    } else {
+      await next();
+    }
+  };
+}
+
+async function readiness({ store, domains }: Services): Promise<Readiness> {
+  const [storeState, ...states] = await Promise.all([
+    stateOf(store.ping()),
+    ...domains.all.map((directory) => stateOf(directory.findByAccountName('gatehouse-readyz'))),
+  ]);
+  return {
+    ready: storeState === 'up' && states.includes('up'),
+    store: storeState,
+    domains: Object.fromEntries(domains.all.map(({ name }, index) => [name, states[index] ?? 'down'])),
+  };
+}
+
+function stateOf(call: Promise<unknown>): Promise<State> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, PATIENCE_MS, 'down');
+    call
+      .then(
+        () => resolve('up'),
+        () => resolve('down'),
+      )
+      .finally(() => clearTimeout(timer));
+  });
+}

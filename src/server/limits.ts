@@ -1,0 +1,51 @@
+import type { Middleware } from 'koa';
+import { LRUCache } from 'lru-cache';
+import { networkOf } from '../accounts/address-limit.js';
+import { Overloaded } from '../accounts/services.js';
+import type { RequestState } from '../oidc/context.js';
+import { ROUTES } from '../oidc/routes.js';
+import { BadRequest, MAX_BODY_BYTES } from '../signin/forms.js';
+
+/** Room for a Kerberos ticket of 64 KB in base64. */
+export const MAX_HEADER_BYTES = 128 * 1024;
+export const MAX_CONNECTIONS = 2048;
+export const REQUEST_TIMEOUT_MS = 15_000;
+
+const MAX_URL_LENGTH = 16 * 1024;
+const MAX_IN_FLIGHT = 512;
+const STARTS_PER_SECOND = 200;
+const STARTS_AT_ONCE = 2000;
+
+/** Anyone may call these, and each call stores a row. */
+const STARTS: readonly string[] = [ROUTES.authorization, ROUTES.pushedAuthorization, ROUTES.deviceAuthorization];
+
+/** Its counts outlast a reload. */
+export function createLimits(now: () => number): Middleware<RequestState> {
+  const buckets = new LRUCache<string, { left: number; at: number }>({ max: 10_000 });
+  const mayStart = (address: string): boolean => {
+    const key = networkOf(address);
+    const earlier = buckets.get(key) ?? { left: STARTS_AT_ONCE, at: now() };
+    const left = Math.min(STARTS_AT_ONCE, earlier.left + (Math.max(0, now() - earlier.at) / 1000) * STARTS_PER_SECOND);
+    buckets.set(key, { left: left < 1 ? left : left - 1, at: now() });
+    return left >= 1;
+  };
+
+  let inFlight = 0;
+  return async (ctx, next) => {
+    if (ctx.url.length > MAX_URL_LENGTH)
+      throw new BadRequest(414, `the address may have ${MAX_URL_LENGTH / 1024} KB at most`);
+    if (ctx.request.length > MAX_BODY_BYTES)
+      throw new BadRequest(413, `the body may have ${MAX_BODY_BYTES / 1024} KB at most`);
+    if (STARTS.includes(ctx.path) && !mayStart(ctx.state.caller.address)) {
+      ctx.set('Retry-After', '1');
+      throw new BadRequest(429, 'too many sign-ins were started from this address; try again in a moment');
+    }
+    if (inFlight >= MAX_IN_FLIGHT) throw new Overloaded(`${MAX_IN_FLIGHT} requests are being served`);
+    inFlight += 1;
+    try {
+      await next();
+    } finally {
+      inFlight -= 1;
+    }
+  };
+}

@@ -1,0 +1,68 @@
+import type { RequestListener } from 'node:http';
+import type { Middleware } from 'koa';
+import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom-client';
+import type { Services } from '../accounts/services.js';
+import { AUDIT_EVENTS } from '../log/audit.js';
+import type { RequestState } from '../oidc/context.js';
+import { JSON_ROUTES } from '../oidc/routes.js';
+
+const PAGE_ROUTES = ['authorize', 'signin', 'logout', 'device', 'account', 'admin', 'assets', 'healthz', 'readyz'];
+
+export interface Metrics {
+  measure: Middleware<RequestState>;
+  handle: RequestListener;
+}
+
+/** Labels come from fixed lists and the config, never from a request. */
+export function createMetrics(current: () => Services): Metrics {
+  const registry = new Registry();
+  const registers = [registry];
+  collectDefaultMetrics({ register: registry });
+  const requests = new Histogram({
+    name: 'gatehouse_request_duration_seconds',
+    help: 'Time to answer a request',
+    labelNames: ['route', 'status'],
+    buckets: [0.005, 0.02, 0.05, 0.1, 0.25, 1, 5],
+    registers,
+  });
+  const events = new Counter({
+    name: 'gatehouse_events_total',
+    help: 'Audit events',
+    labelNames: ['event'],
+    registers,
+  });
+  for (const event of AUDIT_EVENTS) events.inc({ event }, 0);
+  current().audit.onEvent((event) => events.inc({ event }));
+  new Gauge({
+    name: 'gatehouse_controller_up',
+    help: '1 if the last use of a directory server worked, else 0',
+    labelNames: ['domain', 'url'],
+    registers,
+    collect(): void {
+      this.reset();
+      for (const directory of current().domains.all) {
+        for (const { url, state } of directory.health()) {
+          if (state !== 'untried') this.set({ domain: directory.name, url }, state === 'up' ? 1 : 0);
+        }
+      }
+    },
+  });
+
+  return {
+    measure: async (ctx, next) => {
+      const finish = requests.startTimer({ route: routeOf(ctx.path) });
+      await next();
+      finish({ status: ctx.status });
+    },
+    handle: async (request, response) => {
+      if (request.url?.split('?')[0] !== '/metrics') response.writeHead(404).end('The metrics are at /metrics\n');
+      else response.writeHead(200, { 'Content-Type': registry.contentType }).end(await registry.metrics());
+    },
+  };
+}
+
+function routeOf(path: string): string {
+  const first = path.split('/')[1] ?? '';
+  if (JSON_ROUTES.has(path)) return path;
+  return PAGE_ROUTES.includes(first) ? `/${first}` : 'other';
+}

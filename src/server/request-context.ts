@@ -1,0 +1,48 @@
+import { randomBytes } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { isIP } from 'node:net';
+import ipaddr from 'ipaddr.js';
+import type { Middleware } from 'koa';
+import type { Config } from '../config/config.js';
+import type { RequestState } from '../oidc/context.js';
+import { basePathOf } from '../oidc/routes.js';
+import { isInNetworks } from '../signin/networks.js';
+
+/** Names the caller, and makes the request look as if it came to the issuer, so that no header shapes a URL. */
+export function requestContext(config: Config): Middleware<RequestState> {
+  const { host, protocol } = new URL(config.issuer);
+  const base = basePathOf(config.issuer);
+  return (ctx, next) => {
+    const address = addressOf(ctx.req, config.listen.trustedProxies);
+    ctx.state.caller = { requestId: randomBytes(8).toString('hex'), address };
+    ctx.set('X-Request-Id', ctx.state.caller.requestId);
+
+    // A proxy may pass the issuer's path on, or strip it.
+    const { path } = ctx;
+    const within = base !== '' && (path === base || path.startsWith(`${base}/`)) ? path.slice(base.length) : path;
+    ctx.url = (within.startsWith('/') ? within : `/${within}`) + ctx.search;
+    Object.assign(ctx.req.headers, { host, 'x-forwarded-host': host, 'x-forwarded-proto': protocol.slice(0, -1) });
+    Object.assign(ctx, { mountPath: base });
+    ctx.request.originalUrl = base + ctx.url;
+    return next();
+  };
+}
+
+/** Walks X-Forwarded-For from the right for as long as a trusted proxy is the one speaking. */
+function addressOf(request: IncomingMessage, trustedProxies: readonly string[]): string {
+  let address = normalized(request.socket.remoteAddress ?? '') ?? 'unknown';
+  const forwarded = request.headers['x-forwarded-for'];
+  const hops = typeof forwarded === 'string' ? forwarded.split(',').slice(-10) : [];
+  while (hops.length > 0 && isInNetworks(address, trustedProxies)) {
+    // IIS and Azure add the port.
+    const hop = normalized((hops.pop() ?? '').trim().replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2'));
+    if (hop === undefined) break;
+    address = hop;
+  }
+  return address;
+}
+
+function normalized(address: string): string | undefined {
+  if (isIP(address) === 0) return undefined;
+  return address.includes(':') ? ipaddr.process(address.replace(/%.*/, '')).toString() : address;
+}

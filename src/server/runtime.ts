@@ -1,0 +1,94 @@
+import type { RequestListener } from 'node:http';
+import { isDeepStrictEqual } from 'node:util';
+import { domainsFor } from '../accounts/open-services.js';
+import type { Services } from '../accounts/services.js';
+import type { Config } from '../config/config.js';
+import type { Domains } from '../directory/directory.js';
+import { maintainKeys, resealKeys } from '../oidc/key-rotation.js';
+import { type Keyring, openKeyring, versionOf } from '../oidc/keyring.js';
+import { compilePolicy } from '../policy/decide.js';
+import { loadKerberos, TicketAcceptor } from '../signin/kerberos.js';
+import { Pages } from '../signin/pages.js';
+import type { Site } from '../signin/site.js';
+import { createApp, type Fixtures } from './app.js';
+
+interface Generation {
+  site: Site;
+  handle: RequestListener;
+}
+
+// Longer than any request that still uses the old connections.
+const RETIRE_MS = 60_000;
+
+/** Holds the app that serves requests, and swaps in a new one when the config or the keys change. */
+export class Runtime {
+  private changes: Promise<unknown> = Promise.resolve();
+  private readonly retiring = new Set<Domains>();
+
+  private constructor(
+    private current: Generation,
+    private readonly fixtures: Fixtures,
+  ) {}
+
+  static async start(services: Services, fixtures: Fixtures): Promise<Runtime> {
+    await resealKeys(services);
+    const keyring = await openKeyring(services, await maintainKeys(services));
+    return new Runtime(await build(services, keyring, new TicketAcceptor(), fixtures), fixtures);
+  }
+
+  get site(): Site {
+    return this.current.site;
+  }
+
+  readonly handle: RequestListener = (request, response) => this.current.handle(request, response);
+
+  /** Throws, and changes nothing, if the config can't be served. */
+  apply(config: Config): Promise<void> {
+    return this.inTurn(async () => {
+      const { site } = this;
+      const same = isDeepStrictEqual([config.domains, config.claims], [site.config.domains, site.config.claims]);
+      const domains = same ? site.domains : domainsFor(config, site.log);
+      const services = { ...site, config, domains, policy: compilePolicy(config) };
+      this.current = await build(services, site.keyring, site.tickets, this.fixtures);
+      if (!same) this.retire(site.domains);
+    });
+  }
+
+  async refreshKeys(): Promise<void> {
+    const keys = await maintainKeys(this.site);
+    if (versionOf(keys, this.site.now()) === this.site.keyring.version) return;
+    await this.inTurn(async () => {
+      const { site } = this;
+      this.current = await build(site, await openKeyring(site, keys), site.tickets, this.fixtures);
+      site.log.info({ signing: this.site.keyring.privateJwks[0]?.kid, published: keys.length }, 'signing keys changed');
+    });
+  }
+
+  async close(): Promise<void> {
+    await this.changes;
+    await Promise.all([...this.retiring].map((domains) => domains.close()));
+  }
+
+  private inTurn(change: () => Promise<void>): Promise<void> {
+    const turn = this.changes.then(change);
+    this.changes = turn.catch(() => undefined);
+    return turn;
+  }
+
+  private retire(domains: Domains): void {
+    this.retiring.add(domains);
+    setTimeout(() => this.retiring.delete(domains) && domains.close(), RETIRE_MS).unref();
+  }
+}
+
+async function build(
+  services: Services,
+  keyring: Keyring,
+  tickets: TicketAcceptor,
+  fixtures: Fixtures,
+): Promise<Generation> {
+  if (services.config.domains.some((domain) => domain.kind === 'active-directory' && domain.kerberos))
+    await loadKerberos();
+  const site = { ...services, keyring, tickets, pages: new Pages(services.config) };
+  return { site, handle: await createApp(site, fixtures) };
+}

@@ -1,0 +1,59 @@
+import { closeServices, openServices } from '../accounts/open-services.js';
+import type { Config } from '../config/config.js';
+import { type Log, messageOf } from '../log/log.js';
+import type { Fixtures } from './app.js';
+import { Chores } from './chores.js';
+import { createLimits } from './limits.js';
+import { type Listener, listen } from './listener.js';
+import { withoutRestart } from './reload.js';
+import { Runtime } from './runtime.js';
+
+export interface RunningServer {
+  /** Never throws: a config that can't be loaded or served leaves the old one running. */
+  reload(load: () => Config): Promise<void>;
+  stop(): Promise<void>;
+}
+
+export async function startServer(config: Config, log: Log, extra?: Fixtures['extra']): Promise<RunningServer> {
+  const services = await openServices(config, log);
+  const listeners: Listener[] = [];
+  let runtime: Runtime | undefined;
+  const close = async (chores?: Chores): Promise<void> => {
+    await Promise.all(listeners.map((listener) => listener.drain()));
+    await chores?.stop();
+    await runtime?.close();
+    await closeServices(runtime?.site ?? services);
+  };
+
+  try {
+    const metrics = config.metrics && (await import('./metrics.js')).createMetrics(() => runtime?.site ?? services);
+    const started = await Runtime.start(services, {
+      limits: createLimits(services.now),
+      measure: metrics?.measure,
+      extra,
+    });
+    runtime = started;
+    if (config.metrics && metrics) listeners.push(await listen(config.metrics, metrics.handle));
+    const main = await listen(config.listen, started.handle);
+    listeners.push(main);
+    const chores = new Chores(started);
+    log.info({ issuer: config.issuer, host: config.listen.host, port: config.listen.port }, 'listening');
+    return { reload: (load) => reload(started, main, load), stop: () => close(chores) };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function reload(runtime: Runtime, listener: Listener, load: () => Config): Promise<void> {
+  const { log } = runtime.site;
+  try {
+    const { config, needRestart } = withoutRestart(runtime.site.config, load());
+    listener.useCertificate(config.listen.tls);
+    await runtime.apply(config);
+    if (needRestart.length > 0) log.warn({ settings: needRestart }, 'these settings changed, and need a restart');
+    log.info({ file: config.file }, 'config reloaded');
+  } catch (error) {
+    log.error({ reason: messageOf(error) }, 'the config was not reloaded, and the old one keeps running');
+  }
+}

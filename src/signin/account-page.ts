@@ -1,0 +1,91 @@
+import type Router from '@koa/router';
+import type { Admitted } from '../accounts/admit.js';
+import { authenticateVouched } from '../accounts/authenticate.js';
+import { findClient } from '../accounts/services.js';
+import { closeSession } from '../accounts/sessions.js';
+import { endAccess } from '../accounts/standing.js';
+import type { RequestState, WebContext } from '../oidc/context.js';
+import { signIn, signOut, visitOf } from './browser.js';
+import { ACCOUNT_PATH, requireSession } from './flow.js';
+import { csrfToken, type Form, readOwnForm } from './forms.js';
+import { CONFIRM_LOGOUT_PATH } from './logout-page.js';
+import { applyNewPassword } from './new-password.js';
+import { goTo, queryOf, type Site } from './site.js';
+import { describeUserAgent } from './user-agent.js';
+
+const DAY_MS = 24 * 3600_000;
+const WARN_DAYS = 14;
+
+const DONE: ReadonlyMap<string, string> = new Map([
+  ['password', 'Your password was changed, and you were signed out everywhere else.'],
+  ['session', 'That session has ended.'],
+  ['app', 'That app was signed out.'],
+]);
+
+type Action = (site: Site, ctx: WebContext, person: Admitted, form: Form) => Promise<void>;
+
+export function addAccountPage(router: Router<RequestState>, site: Site): void {
+  router.get(ACCOUNT_PATH, async (ctx) => {
+    const person = await requireSession(site, ctx, ACCOUNT_PATH);
+    if (person) await show(site, ctx, person);
+  });
+  const actions: Record<string, Action> = { password: changeOwnPassword, 'end-session': endSession, 'end-app': endApp };
+  for (const [name, action] of Object.entries(actions)) {
+    router.get(`${ACCOUNT_PATH}/${name}`, (ctx) => goTo(site, ctx, ACCOUNT_PATH));
+    router.post(`${ACCOUNT_PATH}/${name}`, async (ctx) => {
+      const form = await readOwnForm(site, ctx);
+      const person = await requireSession(site, ctx, ACCOUNT_PATH);
+      if (person) await action(site, ctx, person, form);
+    });
+  }
+}
+
+async function show(site: Site, ctx: WebContext, { identity, session }: Admitted, problem?: string): Promise<void> {
+  const { config, store } = site;
+  const [sessions, grants, used] = await Promise.all([
+    store.sessions.ofPerson(identity.sub),
+    store.grants.ofPerson(identity.sub),
+    store.sessions.appsOfPerson(identity.sub),
+  ]);
+  const daysLeft = identity.passwordExpiresAt && Math.ceil((identity.passwordExpiresAt - site.now()) / DAY_MS);
+  site.pages.show(ctx, 'account', {
+    csrf: csrfToken(site, ctx),
+    identity,
+    problem,
+    done: DONE.get(queryOf(ctx, 'done') ?? ''),
+    expiresInDays: daysLeft !== undefined && daysLeft <= WARN_DAYS ? daysLeft : undefined,
+    logoutPath: CONFIRM_LOGOUT_PATH,
+    sessions: sessions
+      .toSorted((first, second) => second.proof.authAt - first.proof.authAt)
+      .map((each) => ({ ...each, browser: describeUserAgent(each.userAgent), current: each.id === session.id })),
+    apps: [...new Set([...used, ...grants].map(({ clientId }) => clientId))].map((id) => ({
+      id,
+      name: findClient(config, id)?.name ?? id,
+      standsAlone: grants.some((grant) => grant.clientId === id && grant.state === 'free'),
+    })),
+  });
+}
+
+async function changeOwnPassword(site: Site, ctx: WebContext, person: Admitted, form: Form): Promise<void> {
+  const { proof } = person.session;
+  const problem = await applyNewPassword(site, ctx, form, { ...proof, current: form.password('password') });
+  if (problem) return show(site, ctx, person, problem);
+  // The change has ended this session too, and the person has just proved their password.
+  const renewed = await authenticateVouched(site, { caller: ctx.state.caller }, proof, proof.amr);
+  if (renewed.kind === 'accepted') await signIn(site, ctx, { ...renewed.proof, authAt: proof.authAt });
+  goTo(site, ctx, `${ACCOUNT_PATH}?done=password`);
+}
+
+async function endSession(site: Site, ctx: WebContext, person: Admitted, form: Form): Promise<void> {
+  const own = await site.store.sessions.ofPerson(person.identity.sub);
+  const session = own.find(({ id }) => id === form.text('session'));
+  if (session?.id === person.session.id) await signOut(site, ctx, session);
+  else if (session) await closeSession(site, session, visitOf(ctx));
+  goTo(site, ctx, `${ACCOUNT_PATH}?done=session`);
+}
+
+async function endApp(site: Site, ctx: WebContext, { session }: Admitted, form: Form): Promise<void> {
+  const clientId = form.text('app').replaceAll('\0', '');
+  await endAccess(site, session.proof, { kind: 'app', clientId }, 'the person signed the app out', ctx.state.caller);
+  goTo(site, ctx, `${ACCOUNT_PATH}?done=app`);
+}

@@ -1,0 +1,109 @@
+import type Router from '@koa/router';
+import { networkOf } from '../accounts/address-limit.js';
+import type { Admitted } from '../accounts/admit.js';
+import { causeOf } from '../accounts/reasons.js';
+import type { RequestState, WebContext } from '../oidc/context.js';
+import { approveDevice, denyDevice, findWaitingDevice, type WaitingDevice } from '../oidc/device.js';
+import { ROUTES } from '../oidc/routes.js';
+import { newId } from '../store/secrets.js';
+import { requireSession } from './flow.js';
+import { csrfToken, readOwnForm } from './forms.js';
+import { goTo, queryOf, type Site, showNotice } from './site.js';
+
+const CONFIRM_PATH = `${ROUTES.device}/confirm`;
+const MAX_WRONG_CODES = 10;
+const WRONG_CODE_MS = 10 * 60_000;
+
+export function addDevicePage(router: Router<RequestState>, site: Site): void {
+  router.get(ROUTES.device, (ctx) => showCodeForm(site, ctx, queryOf(ctx, 'user_code') ?? ''));
+  router.post(ROUTES.device, async (ctx) => {
+    const device = await findDevice(site, ctx, (await readOwnForm(site, ctx)).text('user_code'));
+    if (device) goTo(site, ctx, confirmPathOf(device));
+  });
+  router.get(CONFIRM_PATH, (ctx) => askPerson(site, ctx));
+  router.post(CONFIRM_PATH, (ctx) => takeAnswer(site, ctx));
+}
+
+function confirmPathOf(device: WaitingDevice): string {
+  return `${CONFIRM_PATH}?user_code=${device.userCode}`;
+}
+
+function showCodeForm(site: Site, ctx: WebContext, userCode: string, problem?: string, status = 200): void {
+  const action = site.config.issuer + ROUTES.device;
+  site.pages.show(
+    ctx,
+    'device-code',
+    { action, csrf: csrfToken(site, ctx), userCode: userCode.slice(0, 20), problem },
+    status,
+  );
+}
+
+/** Undefined: the code form has been shown again. A guess is counted before it is looked at. */
+async function findDevice(site: Site, ctx: WebContext, typed: string): Promise<WaitingDevice | undefined> {
+  const { caller } = ctx.state;
+  const [bucket, guess] = [`wrong-user-codes ${networkOf(caller.address)}`, newId()];
+  if (!(await site.store.marks.addWithin(MAX_WRONG_CODES, bucket, guess, site.now() + WRONG_CODE_MS))) {
+    site.audit.record('refusal', caller, { reason: 'too many wrong device codes came from this address' });
+    ctx.set('Retry-After', String(WRONG_CODE_MS / 1000));
+    showCodeForm(site, ctx, typed, 'Too many wrong codes were tried. Try again in ten minutes.', 429);
+    return undefined;
+  }
+  const device = await findWaitingDevice(site, typed);
+  if (device) {
+    await site.store.marks.remove(bucket, guess);
+  } else {
+    site.audit.record('refusal', caller, { reason: 'wrong, expired or used device code' });
+    showCodeForm(site, ctx, typed, 'That code is wrong, has expired or was already used. Check it on your device.');
+  }
+  return device;
+}
+
+function requirePerson(site: Site, ctx: WebContext, device: WaitingDevice): Promise<Admitted | undefined> {
+  return requireSession(site, ctx, confirmPathOf(device), {
+    client: device.client,
+    secondFactor: device.asksSecondFactor,
+  });
+}
+
+async function askPerson(site: Site, ctx: WebContext): Promise<void> {
+  const device = await findDevice(site, ctx, queryOf(ctx, 'user_code') ?? '');
+  if (device && queryOf(ctx, 'back')) return deny(site, ctx, device, causeOf('missing-role'));
+  const person = device && (await requirePerson(site, ctx, device));
+  if (!device || !person) return;
+  site.pages.show(ctx, 'device-confirm', {
+    action: site.config.issuer + confirmPathOf(device),
+    csrf: csrfToken(site, ctx),
+    appName: device.client.name,
+    userCode: device.userCode.replace(/^.{4}/, '$&-'),
+    address: device.address,
+    username: person.session.proof.username,
+  });
+}
+
+async function takeAnswer(site: Site, ctx: WebContext): Promise<void> {
+  const form = await readOwnForm(site, ctx);
+  const device = await findDevice(site, ctx, queryOf(ctx, 'user_code') ?? '');
+  if (device && form.text('deny') !== '') return deny(site, ctx, device, 'the person refused');
+  const person = device && (await requirePerson(site, ctx, device));
+  if (!device || !person) return;
+  if (!(await approveDevice(site, device, person.session))) {
+    return showCodeForm(site, ctx, '', 'That code was already used.');
+  }
+  const { sub, username } = person.session.proof;
+  site.audit.record('sign-in', ctx.state.caller, {
+    sub,
+    username,
+    client: device.client.id,
+    reason: 'device approved',
+  });
+  showNotice(site, ctx, 200, {
+    heading: `${device.client.name} is signed in`,
+    text: 'You can close this page and go back to your device.',
+  });
+}
+
+async function deny(site: Site, ctx: WebContext, device: WaitingDevice, reason: string): Promise<void> {
+  await denyDevice(site, device, reason);
+  site.audit.record('refusal', ctx.state.caller, { client: device.client.id, reason: `device: ${reason}` });
+  showNotice(site, ctx, 200, { heading: 'The device was not signed in', text: 'You can close this page.' });
+}

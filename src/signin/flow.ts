@@ -1,0 +1,39 @@
+import { type Admitted, admit, type Demand, type Step } from '../accounts/admit.js';
+import type { Services } from '../accounts/services.js';
+import type { Flow, WebContext } from '../oidc/context.js';
+import { currentSession } from './browser.js';
+import { goTo, queryOf, type Site } from './site.js';
+
+export const STEP_PATHS: Readonly<Record<Step, string>> = {
+  'sign-in': '/signin',
+  'second-factor': '/signin/factor',
+  'no-access': '/signin/no-access',
+};
+
+export const ACCOUNT_PATH = '/account';
+
+/** A flow travels in the address, signed, so that each tab has its own. It grants nothing by itself. */
+export function withFlow({ sealer }: Services, path: string, flow: Flow): string {
+  const text = Buffer.from(JSON.stringify(flow)).toString('base64url');
+  return `${path}?flow=${text}.${sealer.sign('flow', text)}`;
+}
+
+/** A page that was opened without one leads on to the person's account. */
+export function flowOf({ sealer }: Services, ctx: WebContext): Flow {
+  const [text = '', signature = ''] = queryOf(ctx, 'flow')?.split('.') ?? [];
+  if (!sealer.verifies('flow', text, signature)) return { returnTo: ACCOUNT_PATH };
+  return JSON.parse(Buffer.from(text, 'base64url').toString());
+}
+
+/** Guards one of our own pages. Undefined: the browser has been sent to the step that is missing. */
+export async function requireSession(
+  site: Site,
+  ctx: WebContext,
+  returnTo: string,
+  demand: Omit<Demand, 'caller'> = {},
+): Promise<Admitted | undefined> {
+  const admission = await admit(site, await currentSession(site, ctx), { ...demand, caller: ctx.state.caller });
+  if (admission.kind === 'admitted') return admission;
+  goTo(site, ctx, withFlow(site, STEP_PATHS[admission.kind], { returnTo, clientId: demand.client?.id }));
+  return undefined;
+}

@@ -1,0 +1,53 @@
+import { messageOf } from '../log/log.js';
+
+interface KerberosPackage {
+  initializeServer(service: string): Promise<{ step(token: string): Promise<unknown>; username: string | null }>;
+}
+
+export type Ticket = { kind: 'valid'; principal: string } | { kind: 'invalid'; cause: string };
+
+const MAX_WAITING = 200;
+
+/** Throws, with the mend, where the optional package is absent or was not built. */
+export async function loadKerberos(): Promise<KerberosPackage> {
+  const name: string = 'kerberos';
+  try {
+    const loaded = await import(name);
+    return loaded.default ?? loaded;
+  } catch (error) {
+    throw new Error(
+      'the config asks for kerberos, but the optional package "kerberos" cannot be loaded. Install libkrb5-dev and a ' +
+        `compiler, and then install gatehouse-idp again with its install scripts allowed (${messageOf(error).split('\n')[0]})`,
+    );
+  }
+}
+
+/** GSSAPI finds its keytab through the environment, so a process has one of these, and tickets take turns. */
+export class TicketAcceptor {
+  private last: Promise<unknown> = Promise.resolve();
+  private waiting = 0;
+
+  async accept(keytab: string, token: string): Promise<Ticket> {
+    if (this.waiting >= MAX_WAITING) return { kind: 'invalid', cause: 'too many tickets are waiting' };
+    this.waiting += 1;
+    const turn = this.last.then(() => acceptNow(keytab, token));
+    this.last = turn;
+    const ticket = await turn;
+    this.waiting -= 1;
+    return ticket;
+  }
+}
+
+async function acceptNow(keytab: string, token: string): Promise<Ticket> {
+  try {
+    const kerberos = await loadKerberos();
+    if (process.env.KRB5_KTNAME !== `FILE:${keytab}`) process.env.KRB5_KTNAME = `FILE:${keytab}`;
+    // With no service name, any key in the keytab will do.
+    const server = await kerberos.initializeServer('');
+    await server.step(token);
+    if (server.username) return { kind: 'valid', principal: server.username };
+    return { kind: 'invalid', cause: 'the browser sent no Kerberos ticket' };
+  } catch (error) {
+    return { kind: 'invalid', cause: messageOf(error) };
+  }
+}
