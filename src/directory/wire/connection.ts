@@ -12,7 +12,8 @@ import {
 import { isSendable } from '../password.js';
 import { Entry } from './entry.js';
 
-const PAGE_SIZE = 500;
+/** A server that answers one request at a time keeps sign-ins waiting for as long as a page takes. */
+const PAGE_SIZE = 250;
 const LONGEST_OPERATION_MS = 60_000;
 const BUSY = 51;
 const UNAVAILABLE = 52;
