@@ -2,8 +2,11 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { ConfigError } from '../config/problems.js';
+import { addBackup } from './backup.js';
 import { addCheck } from './check.js';
 import { addDemo } from './demo.js';
+import { addKeys } from './keys.js';
+import { addMoveStore } from './move-store.js';
 import { EXIT, printError } from './output.js';
 import { addSecret } from './secret.js';
 import { addServe } from './serve.js';
@@ -18,7 +21,7 @@ const program = new Command('gatehouse')
   .showHelpAfterError('Run "gatehouse --help" for the commands and their options.')
   .exitOverride();
 
-for (const add of [addDemo, addServe, addCheck, addSecret]) add(program);
+for (const add of [addDemo, addServe, addCheck, addSecret, addKeys, addBackup, addMoveStore]) add(program);
 
 try {
   await program.parseAsync();

@@ -1,0 +1,57 @@
+import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
+import { sql as raw } from 'kysely';
+import { type Database, StoreRefused } from './database.js';
+import { SqliteStoreFile } from './sqlite.js';
+
+const ROWS_AT_ONCE = 500;
+
+/** A consistent copy, made beside a running server. It never overwrites a file. */
+export async function backUp(storePath: string, target: string): Promise<void> {
+  assertExists(storePath);
+  if (existsSync(target)) throw new StoreRefused(`${target} exists already. Choose another name`);
+  closeSync(openSync(target, 'wx', 0o600));
+  const source = new SqliteStoreFile(storePath);
+  try {
+    await source.copyTo(target);
+  } catch (error) {
+    rmSync(target);
+    throw error;
+  } finally {
+    await source.close();
+  }
+}
+
+export function assertExists(storePath: string): void {
+  if (!existsSync(storePath)) throw new StoreRefused(`there is no store at ${storePath}. "gatehouse serve" makes it`);
+}
+
+/** Copies every row of a SQLite store into an unused one of the same format, all or nothing. Returns the counts. */
+export function copyStore(source: Database, target: Database): Promise<Record<string, number>> {
+  // The write lock on the source keeps the copy consistent.
+  return source.write('transfer', (from) =>
+    target.write('signing-keys', async (to) => {
+      if (await to.selectFrom('signing_keys').select('kid').executeTakeFirst()) {
+        throw new StoreRefused('the target database is in use already. Move to an empty one');
+      }
+      const tables = await raw<{ name: string }>`select name from sqlite_master where type = 'table'
+        and name <> 'schema_version' and name not like 'sqlite%'`.execute(from);
+      const counts: Record<string, number> = {};
+      for (const { name } of tables.rows) {
+        counts[name] = 0;
+        for (let after = 0; ; ) {
+          const { rows } = await raw<{ position: number }>`select rowid as position, * from ${raw.table(name)}
+            where rowid > ${after} order by rowid limit ${ROWS_AT_ONCE}`.execute(from);
+          const last = rows.at(-1);
+          if (!last) break;
+          const columns = Object.keys(last).filter((column) => column !== 'position');
+          const values = rows.map((row) => raw`(${raw.join(columns.map((column) => Reflect.get(row, column)))})`);
+          await raw`insert into ${raw.table(name)} (${raw.join(columns.map((column) => raw.ref(column)))})
+            values ${raw.join(values)}`.execute(to);
+          counts[name] += rows.length;
+          after = last.position;
+        }
+      }
+      return counts;
+    }),
+  );
+}
