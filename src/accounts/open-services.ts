@@ -8,9 +8,16 @@ import { openSealer } from '../store/secret-file.js';
 import { openStore } from '../store/store.js';
 import type { Services } from './services.js';
 
+/** What is read of each account, beyond the usual. */
+export function attributesFor(config: Config): string[] {
+  return [...config.claims, ...config.upstreams.map(({ match }) => match)].map(({ attribute }) => attribute);
+}
+
 export function domainsFor(config: Config, log: Log): Domains {
-  const attributes = config.claims.map(({ attribute }) => attribute);
-  return openDomains(config.domains, { attributes, warn: (message, fields) => log.warn(fields, message) });
+  return openDomains(config.domains, {
+    attributes: attributesFor(config),
+    warn: (message, fields) => log.warn(fields, message),
+  });
 }
 
 /** Opens the store. No directory is contacted until it is used. */

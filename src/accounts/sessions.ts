@@ -20,7 +20,7 @@ export async function openSession(
   visit: Visit,
 ): Promise<string> {
   const { config, store } = services;
-  const maxAt = proof.authAt + config.session.max * 1000;
+  const maxAt = services.now() + config.session.max * 1000;
   const session: Session = {
     id: newId(),
     proof,

@@ -19,6 +19,8 @@ export interface Use {
   client?: ClientConfig;
   api?: ApiConfig;
   caller: Caller;
+  /** For the pages on which the person gives that factor. */
+  beforeSecondFactor?: boolean;
 }
 
 export function hasSecondFactor(proof: Proof): boolean {
@@ -45,7 +47,8 @@ export async function recheck(services: Services, proof: Proof, use: Use): Promi
 export function standingOf(services: Services, identity: Identity, proof: Proof, use: Use): Standing {
   const decision = decide(identity, use.client, use.api, services.policy);
   if (decision.reasons.refusal) return { kind: 'refused', reason: decision.reasons.refusal.kind };
-  if (decision.needsSecondFactor && !hasSecondFactor(proof)) return { kind: 'refused', reason: 'second-factor' };
+  if (decision.needsSecondFactor && !hasSecondFactor(proof) && !use.beforeSecondFactor)
+    return { kind: 'refused', reason: 'second-factor' };
   return { kind: 'good', identity, decision };
 }
 

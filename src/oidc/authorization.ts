@@ -63,6 +63,7 @@ export function authorizationSettings(services: Services, front: Front): Configu
           clientId,
           hint: paramOf(ctx, 'login_hint')?.slice(0, 256),
           interactive: isInteractive(ctx) || undefined,
+          recent: ctx.oidc.params?.max_age !== undefined || undefined,
         });
       },
     },

@@ -33,6 +33,8 @@ export interface Flow {
   hint?: string;
   /** The app asked for a new sign-in, so none happens by itself. */
   interactive?: boolean;
+  /** The app set `max_age`, so an old session at an upstream won't do. */
+  recent?: boolean;
 }
 
 /** What the protocol needs from the pages. */

@@ -1,6 +1,7 @@
 import type { RequestListener } from 'node:http';
 import { isDeepStrictEqual } from 'node:util';
-import { domainsFor } from '../accounts/open-services.js';
+import { resealFactors } from '../accounts/factors.js';
+import { attributesFor, domainsFor } from '../accounts/open-services.js';
 import type { Services } from '../accounts/services.js';
 import type { Config } from '../config/config.js';
 import type { Domains } from '../directory/directory.js';
@@ -32,6 +33,7 @@ export class Runtime {
 
   static async start(services: Services, fixtures: Fixtures): Promise<Runtime> {
     await resealKeys(services);
+    await resealFactors(services);
     const keyring = await openKeyring(services, await maintainKeys(services));
     return new Runtime(await build(services, keyring, new TicketAcceptor(), fixtures), fixtures);
   }
@@ -46,7 +48,10 @@ export class Runtime {
   apply(config: Config): Promise<void> {
     return this.inTurn(async () => {
       const { site } = this;
-      const same = isDeepStrictEqual([config.domains, config.claims], [site.config.domains, site.config.claims]);
+      const same = isDeepStrictEqual(
+        [config.domains, attributesFor(config)],
+        [site.config.domains, attributesFor(site.config)],
+      );
       const domains = same ? site.domains : domainsFor(config, site.log);
       const services = { ...site, config, domains, policy: compilePolicy(config) };
       this.current = await build(services, site.keyring, site.tickets, this.fixtures);

@@ -1,12 +1,13 @@
 import type Router from '@koa/router';
 import type { Admitted } from '../accounts/admit.js';
 import { authenticateVouched } from '../accounts/authenticate.js';
+import { removeFactor, renewRecoveryCodes } from '../accounts/factors.js';
 import { findClient } from '../accounts/services.js';
 import { closeSession } from '../accounts/sessions.js';
 import { endAccess } from '../accounts/standing.js';
 import type { RequestState, WebContext } from '../oidc/context.js';
 import { signIn, signOut, visitOf } from './browser.js';
-import { ACCOUNT_PATH, requireSession } from './flow.js';
+import { ACCOUNT_PATH, ENROL_PATH, requireSession } from './flow.js';
 import { csrfToken, type Form, readOwnForm } from './forms.js';
 import { CONFIRM_LOGOUT_PATH } from './logout-page.js';
 import { applyNewPassword } from './new-password.js';
@@ -19,6 +20,7 @@ const WARN_DAYS = 14;
 const DONE: ReadonlyMap<string, string> = new Map([
   ['password', 'Your password was changed, and you were signed out everywhere else.'],
   ['session', 'That session has ended.'],
+  ['factor', 'That factor was removed.'],
   ['app', 'That app was signed out.'],
 ]);
 
@@ -29,7 +31,13 @@ export function addAccountPage(router: Router<RequestState>, site: Site): void {
     const person = await requireSession(site, ctx, ACCOUNT_PATH);
     if (person) await show(site, ctx, person);
   });
-  const actions: Record<string, Action> = { password: changeOwnPassword, 'end-session': endSession, 'end-app': endApp };
+  const actions: Record<string, Action> = {
+    password: changeOwnPassword,
+    'end-session': endSession,
+    'end-app': endApp,
+    'remove-factor': removeOwnFactor,
+    'recovery-codes': renewOwnCodes,
+  };
   for (const [name, action] of Object.entries(actions)) {
     router.get(`${ACCOUNT_PATH}/${name}`, (ctx) => goTo(site, ctx, ACCOUNT_PATH));
     router.post(`${ACCOUNT_PATH}/${name}`, async (ctx) => {
@@ -42,7 +50,8 @@ export function addAccountPage(router: Router<RequestState>, site: Site): void {
 
 async function show(site: Site, ctx: WebContext, { identity, session }: Admitted, problem?: string): Promise<void> {
   const { config, store } = site;
-  const [sessions, grants, used] = await Promise.all([
+  const [factors, sessions, grants, used] = await Promise.all([
+    store.factors.ofPerson(identity.sub),
     store.sessions.ofPerson(identity.sub),
     store.grants.ofPerson(identity.sub),
     store.sessions.appsOfPerson(identity.sub),
@@ -54,6 +63,9 @@ async function show(site: Site, ctx: WebContext, { identity, session }: Admitted
     problem,
     done: DONE.get(queryOf(ctx, 'done') ?? ''),
     expiresInDays: daysLeft !== undefined && daysLeft <= WARN_DAYS ? daysLeft : undefined,
+    factors: factors.filter(({ kind }) => kind !== 'recovery-code'),
+    recoveryCodes: factors.filter(({ kind }) => kind === 'recovery-code').length,
+    enrolPath: ENROL_PATH,
     logoutPath: CONFIRM_LOGOUT_PATH,
     sessions: sessions
       .toSorted((first, second) => second.proof.authAt - first.proof.authAt)
@@ -74,6 +86,17 @@ async function changeOwnPassword(site: Site, ctx: WebContext, person: Admitted, 
   const renewed = await authenticateVouched(site, { caller: ctx.state.caller }, proof, proof.amr);
   if (renewed.kind === 'accepted') await signIn(site, ctx, { ...renewed.proof, authAt: proof.authAt });
   goTo(site, ctx, `${ACCOUNT_PATH}?done=password`);
+}
+
+async function removeOwnFactor(site: Site, ctx: WebContext, { session }: Admitted, form: Form): Promise<void> {
+  await removeFactor(site, session.proof, form.text('factor'), ctx.state.caller);
+  goTo(site, ctx, `${ACCOUNT_PATH}?done=factor`);
+}
+
+async function renewOwnCodes(site: Site, ctx: WebContext, { session }: Admitted): Promise<void> {
+  const codes = await renewRecoveryCodes(site, session.proof, ctx.state.caller);
+  if (!codes) return goTo(site, ctx, ACCOUNT_PATH);
+  site.pages.show(ctx, 'recovery-codes', { codes, next: site.config.issuer + ACCOUNT_PATH });
 }
 
 async function endSession(site: Site, ctx: WebContext, person: Admitted, form: Form): Promise<void> {

@@ -1,5 +1,7 @@
 import { type Admitted, admit, type Demand, type Step } from '../accounts/admit.js';
+import { hasFactor } from '../accounts/factors.js';
 import type { Services } from '../accounts/services.js';
+import type { UpstreamConfig } from '../config/config.js';
 import type { Flow, WebContext } from '../oidc/context.js';
 import { currentSession } from './browser.js';
 import { goTo, queryOf, type Site } from './site.js';
@@ -11,6 +13,12 @@ export const STEP_PATHS: Readonly<Record<Step, string>> = {
 };
 
 export const ACCOUNT_PATH = '/account';
+export const ENROL_PATH = '/signin/enrol';
+export const PASSKEY_PATH = '/signin/passkey';
+
+export function upstreamPath({ id }: UpstreamConfig): string {
+  return `/signin/upstream/${id}`;
+}
 
 /** A flow travels in the address, signed, so that each tab has its own. It grants nothing by itself. */
 export function withFlow({ sealer }: Services, path: string, flow: Flow): string {
@@ -25,6 +33,12 @@ export function flowOf({ sealer }: Services, ctx: WebContext): Flow {
   return JSON.parse(Buffer.from(text, 'base64url').toString());
 }
 
+export function otherAccountUrl(services: Services, flow: Flow): string {
+  return (
+    services.config.issuer + withFlow(services, STEP_PATHS['sign-in'], { ...flow, hint: undefined, interactive: true })
+  );
+}
+
 /** Guards one of our own pages. Undefined: the browser has been sent to the step that is missing. */
 export async function requireSession(
   site: Site,
@@ -32,7 +46,10 @@ export async function requireSession(
   returnTo: string,
   demand: Omit<Demand, 'caller'> = {},
 ): Promise<Admitted | undefined> {
-  const admission = await admit(site, await currentSession(site, ctx), { ...demand, caller: ctx.state.caller });
+  const session = await currentSession(site, ctx);
+  // The account page and the console can remove a factor, so whoever has one needs it there.
+  const secondFactor = demand.secondFactor || (session && !demand.client && (await hasFactor(site, session.proof.sub)));
+  const admission = await admit(site, session, { ...demand, secondFactor, caller: ctx.state.caller });
   if (admission.kind === 'admitted') return admission;
   goTo(site, ctx, withFlow(site, STEP_PATHS[admission.kind], { returnTo, clientId: demand.client?.id }));
   return undefined;

@@ -1,8 +1,12 @@
+import type { Authenticated } from '../accounts/authenticate.js';
+import { causeOf } from '../accounts/reasons.js';
 import { findClient } from '../accounts/services.js';
 import type { Flow, WebContext } from '../oidc/context.js';
-import { STEP_PATHS, withFlow } from './flow.js';
+import { signIn } from './browser.js';
+import { offersPasskeys, requestPasskey } from './factors/passkeys.js';
+import { PASSKEY_PATH, STEP_PATHS, upstreamPath, withFlow } from './flow.js';
 import { csrfToken } from './forms.js';
-import { linkToApp, type Site } from './site.js';
+import { goTo, linkToApp, type Site, sentence } from './site.js';
 import { windowsDomainsFor } from './windows.js';
 
 export interface FormState {
@@ -13,9 +17,10 @@ export interface FormState {
   stale?: boolean;
 }
 
-export function showSignInForm(site: Site, ctx: WebContext, flow: Flow, state: FormState = {}): void {
+export async function showSignInForm(site: Site, ctx: WebContext, flow: Flow, state: FormState = {}): Promise<void> {
   const client = findClient(site.config, flow.clientId);
-  const action = site.config.issuer + withFlow(site, STEP_PATHS['sign-in'], flow);
+  const urlOf = (path: string): string => site.config.issuer + withFlow(site, path, flow);
+  const action = urlOf(STEP_PATHS['sign-in']);
   const offersWindows = !flow.interactive && windowsDomainsFor(site.config, ctx).length > 0;
   const data = {
     action,
@@ -24,7 +29,20 @@ export function showSignInForm(site: Site, ctx: WebContext, flow: Flow, state: F
     username: (state.username ?? flow.hint ?? '').slice(0, 256),
     problem: state.problem,
     windowsUrl: offersWindows ? `${action}&windows=1` : undefined,
+    passkey: offersPasskeys(site) ? { ...(await requestPasskey(site, ctx)), action: urlOf(PASSKEY_PATH) } : undefined,
+    upstreams: site.config.upstreams.map((upstream) => ({ name: upstream.name, href: urlOf(upstreamPath(upstream)) })),
     back: state.stale ? linkToApp(client) : undefined,
   };
   site.pages.show(ctx, 'signin', data, state.status);
+}
+
+/** Ends a sign-in by passkey or upstream. The person has proved who they are, so a refusal says why. */
+export async function finishVouched(site: Site, ctx: WebContext, flow: Flow, outcome: Authenticated): Promise<void> {
+  if (outcome.kind === 'accepted') {
+    await signIn(site, ctx, outcome.proof, flow.clientId);
+    return goTo(site, ctx, flow.returnTo);
+  }
+  const needsPassword = outcome.reason === 'password-expired' || outcome.reason === 'must-change-password';
+  const advice = needsPassword ? 'Sign in with it to choose a new one.' : 'Ask your help desk.';
+  await showSignInForm(site, ctx, flow, { problem: `${sentence(causeOf(outcome.reason))} ${advice}` });
 }

@@ -6,7 +6,7 @@ import { messageOf } from '../log/log.js';
 import type { Flow, RequestState, WebContext } from '../oidc/context.js';
 import { currentSession, hasSignedOut, knowsPerson, signIn } from './browser.js';
 import { showExpiredPassword } from './expired-password-page.js';
-import { flowOf, STEP_PATHS, withFlow } from './flow.js';
+import { flowOf, otherAccountUrl, STEP_PATHS } from './flow.js';
 import { isOwnForm, readForm } from './forms.js';
 import { type FormState, showSignInForm } from './signin-form.js';
 import { goTo, queryOf, type Site, sentence, showNotice } from './site.js';
@@ -64,7 +64,7 @@ async function submit(site: Site, ctx: WebContext): Promise<void> {
     site.log.error({ ...ctx.state.caller, client: flow.clientId, reason: messageOf(error) }, outage);
     ctx.set('Retry-After', '5');
     const problem = `Sign-in isn’t possible right now, because ${outage}. Try again in a moment.`;
-    showSignInForm(site, ctx, flow, { status: 503, problem, username });
+    await showSignInForm(site, ctx, flow, { status: 503, problem, username });
   }
 }
 
@@ -84,7 +84,7 @@ async function tryPassword(site: Site, ctx: WebContext, flow: Flow, typed: strin
   if (account && (reason === 'password-expired' || reason === 'must-change-password')) {
     return showExpiredPassword(site, ctx, flow, account, password);
   }
-  showSignInForm(site, ctx, flow, { ...explain(site, ctx, outcome), username: typed });
+  await showSignInForm(site, ctx, flow, { ...explain(site, ctx, outcome), username: typed });
 }
 
 function explain(site: Site, ctx: WebContext, { reason, account }: Refused): FormState {
@@ -115,7 +115,7 @@ async function showNoAccess(site: Site, ctx: WebContext): Promise<void> {
     links: [
       { href: `${issuer}${flow.returnTo}&back=1`, text: `Back to ${client.name}` },
       {
-        href: issuer + withFlow(site, STEP_PATHS['sign-in'], { ...flow, hint: undefined, interactive: true }),
+        href: otherAccountUrl(site, flow),
         text: 'Use another account',
       },
     ],

@@ -34,6 +34,13 @@ const VERSIONS: readonly (readonly string[])[] = [
       client text, address text, request_id text, reason text, actor text)`,
     'create index audit_time on audit (at)',
   ],
+  [
+    `create table factors (id text primary key, sub text not null, kind text not null, label text not null,
+      sealed text not null, counter bigint not null, created_at bigint not null)`,
+    'create index factors_sub on factors (sub)',
+    `create table upstream_links (issuer text not null, subject text not null, sub text not null,
+      domain text not null, matched text not null, primary key (issuer, subject), unique (sub, issuer))`,
+  ],
 ];
 
 export const STORE_VERSION: number = VERSIONS.length;

@@ -8,6 +8,10 @@ export class Sealer {
   /** The current secret comes first. */
   constructor(private readonly secrets: readonly [string, ...string[]]) {}
 
+  get hasEarlierSecrets(): boolean {
+    return this.secrets.length > 1;
+  }
+
   seal(purpose: string, value: unknown): Promise<string> {
     return new CompactEncrypt(Buffer.from(JSON.stringify(value)))
       .setProtectedHeader({ alg: 'dir', enc: 'A256GCM' })

@@ -3,6 +3,7 @@ import { Access } from './access.js';
 import { Artifacts } from './artifacts.js';
 import { AuditTrail } from './audit-trail.js';
 import type { Database } from './database.js';
+import { Factors } from './factors.js';
 import { Grants } from './grants.js';
 import { LogoutNotices } from './logout-notices.js';
 import { Marks } from './marks.js';
@@ -11,18 +12,21 @@ import { Sessions } from './sessions.js';
 import { SigningKeys } from './signing-keys.js';
 import { sweep } from './sweep.js';
 import { Tallies } from './tallies.js';
+import { UpstreamLinks } from './upstream-links.js';
 
 /** Everything that Gatehouse remembers. Any call throws `StoreUnavailable` when the database fails. */
 export interface Store {
   access: Access;
   artifacts: Artifacts;
   audit: AuditTrail;
+  factors: Factors;
   grants: Grants;
   logoutNotices: LogoutNotices;
   marks: Marks;
   sessions: Sessions;
   signingKeys: SigningKeys;
   tallies: Tallies;
+  upstreamLinks: UpstreamLinks;
   ping(): Promise<void>;
   sweep(auditRetentionMs: number): Promise<void>;
   close(): Promise<void>;
@@ -49,12 +53,14 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
     access: new Access(database, now),
     artifacts: new Artifacts(database, now),
     audit: new AuditTrail(database),
+    factors: new Factors(database),
     grants: new Grants(database, now),
     logoutNotices: new LogoutNotices(database, now),
     marks: new Marks(database, now),
     sessions: new Sessions(database, now),
     signingKeys: new SigningKeys(database),
     tallies: new Tallies(database, now),
+    upstreamLinks: new UpstreamLinks(database),
     ping: async () => {
       await database.read((sql) => sql.selectFrom('schema_version').selectAll().execute());
     },

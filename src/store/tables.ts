@@ -42,6 +42,16 @@ export interface Tables {
     created_at: number;
     due_at: number;
   };
+  factors: {
+    id: string;
+    sub: string;
+    kind: string;
+    label: string;
+    sealed: string;
+    counter: number;
+    created_at: number;
+  };
+  upstream_links: { issuer: string; subject: string; sub: string; domain: string; matched: string };
   audit: {
     id: string;
     at: number;

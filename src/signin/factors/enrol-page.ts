@@ -1,0 +1,96 @@
+import type Router from '@koa/router';
+import { encode } from 'uqr';
+import { addFactor, hasFactor, type NewFactor } from '../../accounts/factors.js';
+import { findClient } from '../../accounts/services.js';
+import { hasSecondFactor } from '../../accounts/standing.js';
+import type { RequestState, WebContext } from '../../oidc/context.js';
+import { MAX_FACTORS } from '../../store/factors.js';
+import { ENROL_PATH, STEP_PATHS, withFlow } from '../flow.js';
+import { csrfToken, type Form, openFromBrowser, readOwnForm, sealForBrowser } from '../forms.js';
+import { goTo, type Site } from '../site.js';
+import { authenticatorUri, newAuthenticator, newAuthenticatorSecret } from './codes.js';
+import { offersPasskeys, requestNewPasskey, verifyNewPasskey } from './passkeys.js';
+import { type Candidate, completeStepUp, refuseFactor, requireCandidate } from './step-up.js';
+
+const PURPOSE = 'new-authenticator';
+const LIFETIME_MS = 30 * 60_000;
+
+export function addEnrolPage(router: Router<RequestState>, site: Site): void {
+  router.get(ENROL_PATH, async (ctx) => {
+    const candidate = await requireEnroller(site, ctx);
+    if (candidate) await show(site, ctx, candidate);
+  });
+  router.post(ENROL_PATH, async (ctx) => {
+    const form = await readOwnForm(site, ctx);
+    const candidate = await requireEnroller(site, ctx);
+    if (candidate) await (form.text('ticket') === '' ? takeCode : takePasskey)(site, ctx, candidate, form);
+  });
+}
+
+/** Whoever has a factor must use it before adding another. */
+async function requireEnroller(site: Site, ctx: WebContext): Promise<Candidate | undefined> {
+  const candidate = await requireCandidate(site, ctx);
+  if (!candidate || hasSecondFactor(candidate.session.proof) || !(await hasFactor(site, candidate.identity.sub)))
+    return candidate;
+  goTo(site, ctx, withFlow(site, STEP_PATHS['second-factor'], candidate.flow));
+  return undefined;
+}
+
+async function show(
+  site: Site,
+  ctx: WebContext,
+  { identity, flow }: Candidate,
+  problem?: string,
+  secret: string = newAuthenticatorSecret(),
+): Promise<void> {
+  const uri = authenticatorUri(secret, site.config.branding.title, identity.preferredUsername);
+  const { size, data } = encode(uri, { border: 3 });
+  const squares = data.flatMap((row, y) => row.map((dark, x) => (dark ? `M${x} ${y}h1v1h-1z` : '')));
+  site.pages.show(ctx, 'enrol', {
+    action: site.config.issuer + withFlow(site, ENROL_PATH, flow),
+    csrf: csrfToken(site, ctx),
+    appName: findClient(site.config, flow.clientId)?.name,
+    pending: await sealForBrowser(site, ctx, PURPOSE, { sub: identity.sub, secret }, LIFETIME_MS),
+    uri,
+    key: secret.replace(/.{4}(?=.)/g, '$& '),
+    qr: { size, path: squares.join('') },
+    passkey: offersPasskeys(site) ? await requestNewPasskey(site, ctx, identity) : undefined,
+    problem,
+  });
+}
+
+async function takeCode(site: Site, ctx: WebContext, candidate: Candidate, form: Form): Promise<void> {
+  const pending = await openFromBrowser<{ sub: string; secret: string }>(site, ctx, PURPOSE, form.text('pending'));
+  if (pending?.sub !== candidate.identity.sub) {
+    return show(site, ctx, candidate, 'That page had expired. Scan this new code instead.');
+  }
+  const factor = newAuthenticator(pending.secret, form.text('code'), site.now());
+  if (factor) return add(site, ctx, candidate, factor);
+  await show(
+    site,
+    ctx,
+    candidate,
+    'That code is wrong. Check the clock of your phone, and try the next one.',
+    pending.secret,
+  );
+}
+
+async function takePasskey(site: Site, ctx: WebContext, candidate: Candidate, form: Form): Promise<void> {
+  const factor = await verifyNewPasskey(site, ctx, form, candidate.identity.sub);
+  if (!('cause' in factor)) return add(site, ctx, candidate, factor);
+  refuseFactor(site, ctx, candidate, `new passkey: ${factor.cause}`);
+  await show(site, ctx, candidate, 'That passkey was not accepted. Try again.');
+}
+
+async function add(site: Site, ctx: WebContext, candidate: Candidate, factor: NewFactor): Promise<void> {
+  const { session, flow } = candidate;
+  const { outcome, recoveryCodes } = await addFactor(site, session.proof, factor, ctx.state.caller);
+  if (outcome === 'has-one') return goTo(site, ctx, withFlow(site, STEP_PATHS['second-factor'], flow));
+  if (outcome === 'duplicate') return show(site, ctx, candidate, 'That one is registered already.');
+  if (outcome === 'too-many')
+    return show(site, ctx, candidate, `You have ${MAX_FACTORS} factors already. Remove one first.`);
+  if (!hasSecondFactor(session.proof))
+    await completeStepUp(site, ctx, candidate, factor.kind === 'passkey' ? 'hwk' : 'otp');
+  if (!recoveryCodes) return goTo(site, ctx, flow.returnTo);
+  site.pages.show(ctx, 'recovery-codes', { codes: recoveryCodes, next: site.config.issuer + flow.returnTo });
+}

@@ -1,0 +1,68 @@
+import type Router from '@koa/router';
+import { hasSecondFactor } from '../../accounts/standing.js';
+import type { RequestState, WebContext } from '../../oidc/context.js';
+import { ENROL_PATH, otherAccountUrl, STEP_PATHS, withFlow } from '../flow.js';
+import { csrfToken, type Form, readOwnForm } from '../forms.js';
+import { goTo, type Site } from '../site.js';
+import { checkCode, WRONG_CODE_SECONDS } from './codes.js';
+import { offersPasskeys, requestPasskey, verifyPasskey } from './passkeys.js';
+import { type Candidate, completeStepUp, refuseFactor, requireCandidate } from './step-up.js';
+
+const PATH = STEP_PATHS['second-factor'];
+
+export function addFactorPage(router: Router<RequestState>, site: Site): void {
+  router.get(PATH, async (ctx) => {
+    const candidate = await requireCandidate(site, ctx);
+    if (candidate) await show(site, ctx, candidate);
+  });
+  router.post(PATH, async (ctx) => {
+    const form = await readOwnForm(site, ctx);
+    const candidate = await requireCandidate(site, ctx);
+    if (candidate) await (form.text('ticket') === '' ? takeCode : takePasskey)(site, ctx, candidate, form);
+  });
+}
+
+async function show(site: Site, ctx: WebContext, candidate: Candidate, problem?: string, status = 200): Promise<void> {
+  const { session, identity, flow } = candidate;
+  if (hasSecondFactor(session.proof)) return goTo(site, ctx, flow.returnTo);
+  const kinds = new Set((await site.store.factors.ofPerson(identity.sub)).map(({ kind }) => kind));
+  if (kinds.size === 0) return goTo(site, ctx, withFlow(site, ENROL_PATH, flow));
+  const data = {
+    action: site.config.issuer + withFlow(site, PATH, flow),
+    csrf: csrfToken(site, ctx),
+    username: identity.preferredUsername,
+    hasAuthenticator: kinds.has('authenticator'),
+    passkey: kinds.has('passkey') && offersPasskeys(site) ? await requestPasskey(site, ctx, identity.sub) : undefined,
+    otherAccount: otherAccountUrl(site, flow),
+    problem,
+  };
+  site.pages.show(ctx, 'factor', data, status);
+}
+
+async function takeCode(site: Site, ctx: WebContext, candidate: Candidate, form: Form): Promise<void> {
+  const { sub, username } = candidate.session.proof;
+  const outcome = await checkCode(site, sub, form.text('code'));
+  if (outcome === 'paused') {
+    refuseFactor(site, ctx, candidate, 'too many wrong codes');
+    ctx.set('Retry-After', String(WRONG_CODE_SECONDS));
+    return show(site, ctx, candidate, `Too many wrong codes. Try again in ${WRONG_CODE_SECONDS / 60} minutes.`, 429);
+  }
+  if (outcome === 'wrong') {
+    refuseFactor(site, ctx, candidate, 'wrong or used code');
+    return show(site, ctx, candidate, 'That code is wrong, or was already used.');
+  }
+  if (outcome === 'recovery-code')
+    site.audit.record('factor', ctx.state.caller, { sub, username, reason: 'used: recovery code' });
+  await completeStepUp(site, ctx, candidate, 'otp');
+  goTo(site, ctx, candidate.flow.returnTo);
+}
+
+async function takePasskey(site: Site, ctx: WebContext, candidate: Candidate, form: Form): Promise<void> {
+  const outcome = await verifyPasskey(site, ctx, form, candidate.identity.sub);
+  if ('cause' in outcome) {
+    refuseFactor(site, ctx, candidate, `passkey: ${outcome.cause}`);
+    return show(site, ctx, candidate, 'That passkey was not accepted. Try again.');
+  }
+  await completeStepUp(site, ctx, candidate, 'hwk');
+  goTo(site, ctx, candidate.flow.returnTo);
+}
