@@ -1,6 +1,6 @@
 // A temp folder with one server process in it. Both go when the test process does, even by kill -9.
 //   const workspace = await createWorkspace('samba');
-//   await workspace.start('samba', args, { ready: () => accepts(host, port) });
+//   const pid = await workspace.start('samba', args, { ready: () => accepts(host, port) });
 //   await workspace.remove();
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -69,6 +69,7 @@ export async function createWorkspace(name, { stopSignal = 'KILL' } = {}) {
       }
       await sleep(50);
     }
+    return server.pid;
   }
 
   async function stop() {
