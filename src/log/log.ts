@@ -1,16 +1,16 @@
-import { type Logger, pino } from 'pino';
+import { type DestinationStream, type Logger, pino } from 'pino';
 
 export type Log = Logger;
 
-/** JSON lines on standard output. Writes are synchronous, so that no answered request lacks its audit line. */
-export function createLog(destination: number | string = 1): Log {
+/** JSON lines. Writes to a file or its descriptor are synchronous. */
+export function createLog(destination: number | string | DestinationStream): Log {
   return pino(
     {
       base: undefined,
       timestamp: pino.stdTimeFunctions.isoTime,
       formatters: { level: (level) => ({ level }) },
     },
-    pino.destination({ dest: destination, sync: true }),
+    typeof destination === 'object' ? destination : pino.destination({ dest: destination, sync: true }),
   );
 }
 
