@@ -3,10 +3,17 @@ import { sambaObstacle } from './test/lab/samba.js';
 
 const UNIT_FILES = ['test/{config,policy,sdk}/**/*.test.js', 'test/**/*.unit.test.js'];
 
+const SLOW_FILES = process.env.CI ? [] : ['test/package/**'];
+
 const unit = { extends: true, test: { name: 'unit', include: UNIT_FILES } };
 const lab = {
   extends: true,
-  test: { name: 'lab', include: ['test/**/*.test.js'], exclude: UNIT_FILES, globalSetup: 'test/lab/global-setup.js' },
+  test: {
+    name: 'lab',
+    include: ['test/**/*.test.js'],
+    exclude: [...UNIT_FILES, ...SLOW_FILES],
+    globalSetup: 'test/lab/global-setup.js',
+  },
 };
 
 // In CI the lab stays in, and its set-up fails the run.

@@ -1,0 +1,127 @@
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { launchBrowser } from '../lab/browser.js';
+import { labDomain } from '../lab/domain.js';
+import { App, spaClient } from '../support/app.js';
+import { startGatehouse } from '../support/gatehouse.js';
+import { startLanding } from '../support/landing.js';
+
+const corp = labDomain();
+let gatehouse, browser, landing, vault;
+
+beforeAll(async () => {
+  landing = await startLanding();
+  const client = spaClient({ secondFactor: 'required', redirectUris: [landing.url] });
+  const settings = (port) => ({ issuer: `http://localhost:${port}`, domains: [corp.config()], clients: [client] });
+  [gatehouse, browser] = await Promise.all([startGatehouse(settings), launchBrowser()]);
+  vault = new App(gatehouse, client);
+});
+
+afterAll(() => Promise.all([gatehouse?.stop(), browser?.close(), landing?.stop(), corp.close()]));
+
+/** A browser with Chromium's virtual authenticator, in which `user` has enrolled a passkey. */
+async function deviceOf(user, { verifies = true } = {}) {
+  const page = await browser.newPage();
+  onTestFinished(() => page.close());
+  const devtools = await page.context().newCDPSession(page);
+  await devtools.send('WebAuthn.enable');
+  const options = {
+    protocol: 'ctap2',
+    transport: 'usb',
+    hasResidentKey: verifies,
+    hasUserVerification: verifies,
+    isUserVerified: verifies,
+  };
+  const { authenticatorId } = await devtools.send('WebAuthn.addVirtualAuthenticator', { options });
+  let request;
+  const device = {
+    page,
+    send: (command, params) => devtools.send(`WebAuthn.${command}`, { authenticatorId, ...params }),
+    press: (name) => page.getByRole('button', { name }).click(),
+    async begin(person) {
+      await page.context().clearCookies();
+      request = vault.request();
+      await page.goto(request.url);
+      if (!person) return;
+      await page.getByLabel('User name').fill(person.name);
+      await page.getByLabel('Password').fill(person.password);
+      await device.press('Sign in');
+      await page.waitForURL(/signin\/(factor|enrol)/);
+    },
+    /** Changes what the page asks of the authenticator, as someone at the keyboard could. */
+    ask: (changes) =>
+      page.locator('form[data-passkey]').evaluate((form, wanted) => {
+        form.dataset.passkey = JSON.stringify({ ...JSON.parse(form.dataset.passkey), ...wanted });
+      }, changes),
+    async claims() {
+      await page.waitForURL(`${landing.url}?*`);
+      return (await request.redeem(new URL(page.url()).searchParams.get('code'))).id;
+    },
+    alert: () => page.getByRole('alert').textContent(),
+  };
+  await device.begin(user);
+  await device.press('Add a passkey');
+  await page.getByRole('link', { name: 'Continue' }).click();
+  expect(await device.claims()).toMatchObject({ sub: user.sub, amr: ['pwd', 'hwk', 'mfa'], acr: 'mfa' });
+  const [credential] = (await device.send('getCredentials')).credentials;
+  return { ...device, credential, allow: [{ type: 'public-key', id: credential.credentialId }] };
+}
+
+test('a passkey is a second factor, and with user verification signs in by itself', async () => {
+  const user = await corp.addUser();
+  const device = await deviceOf(user);
+  await device.begin(user);
+  await device.press('Use a passkey');
+  expect((await device.claims()).amr).toEqual(['pwd', 'hwk', 'mfa']);
+
+  await device.begin();
+  const posted = device.page.waitForRequest((request) => request.method() === 'POST');
+  await device.press('Use a passkey');
+  expect(await device.claims()).toMatchObject({
+    sub: user.sub,
+    unique_name: `CORP\\${user.name}`,
+    amr: ['hwk', 'mfa'],
+  });
+
+  const answer = await posted;
+  const form = Object.fromEntries(new URLSearchParams(answer.postData()));
+  expect(await (await device.page.request.post(answer.url(), { form })).text()).toContain('was not accepted');
+  await gatehouse.logged({ event: 'refusal', reason: 'passkey: the challenge was already used' });
+
+  await corp.disable(user);
+  await device.begin();
+  await device.press('Use a passkey');
+  expect(await device.alert()).toMatch(/account is disabled/);
+});
+
+test('a key that doesn’t verify the person never stands in for the password', async () => {
+  const device = await deviceOf(await corp.addUser(), { verifies: false });
+  await device.begin();
+  await device.ask({ userVerification: 'discouraged', allowCredentials: device.allow });
+  await device.press('Use a passkey');
+  expect(await device.alert()).toMatch(/not accepted/);
+  await gatehouse.logged({ event: 'refusal', reason: /^passkey: User verification/ });
+});
+
+test('one person’s passkey is not another’s second factor', async () => {
+  const [victim, thief] = [await corp.addUser(), await corp.addUser()];
+  await deviceOf(victim);
+  const device = await deviceOf(thief);
+  await device.begin(victim);
+  await device.ask({ allowCredentials: device.allow });
+  await device.press('Use a passkey');
+  expect(await device.alert()).toMatch(/not accepted/);
+  await gatehouse.logged({ sub: victim.sub, reason: /belongs to another person/ });
+});
+
+test('a copy of a key, whose counter is behind, is refused', async () => {
+  const device = await deviceOf(await corp.addUser());
+  await device.begin();
+  await device.press('Use a passkey');
+  await device.claims();
+  await device.send('clearCredentials');
+  await device.send('addCredential', { credential: device.credential });
+  await device.begin();
+  await device.press('Use a passkey');
+  expect(await device.alert()).toMatch(/not accepted/);
+  await gatehouse.logged({ event: 'refusal', reason: /^passkey: .*counter/ });
+});
