@@ -1,0 +1,116 @@
+// `gatehouse serve` with every default, its SQLite store on disk and its log in a file.
+import { readFileSync } from 'node:fs';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { stringify } from 'yaml';
+import { closeServices, openServices } from '../../dist/accounts/open-services.js';
+import { loadConfig } from '../../dist/config/load.js';
+import { createLog } from '../../dist/log/log.js';
+import { accepts, freePort } from '../lab/ports.js';
+import { createWorkspace } from '../lab/workspace.js';
+import { serviceClient, spaClient, webClient } from '../support/app.js';
+import { eventually, MAIN } from '../support/gatehouse.js';
+import { httpCaller } from './callers.js';
+import { ROLE } from './domain.js';
+import { answersOk } from './http.js';
+
+export const API = 'https://api.bench.test';
+export const GUARDED_CLIENT = 'intranet';
+
+const MS_PER_TICK = 10;
+const FIELD_STATE = 0;
+const FIELD_USER_TICKS = 11;
+
+function statOf(pid) {
+  try {
+    return readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
+  } catch {
+    return undefined;
+  }
+}
+
+/** Writes the folder and the config, and starts nothing. */
+export async function prepareGatehouse(domain, { name = 'gatehouse', roles, profile } = {}) {
+  const workspace = await createWorkspace('bench');
+  const port = await freePort();
+  const origin = `http://127.0.0.1:${port}`;
+  const client = webClient({ grants: ['password'], apis: [API] });
+  const service = serviceClient({ apis: [API], serviceRoles: [ROLE] });
+  const file = join(workspace.dir, 'gatehouse.yaml');
+  const settings = {
+    issuer: origin,
+    listen: { port },
+    domains: [domain.config()],
+    roles: { ...domain.roles, ...roles },
+    apis: [{ id: API, scopes: ['read'] }],
+    clients: [client, service, spaClient({ id: GUARDED_CLIENT, allow: ['staff'] })],
+  };
+  await writeFile(file, stringify(settings, { aliasDuplicateObjects: false }));
+  const server = {
+    origin,
+    tokenPath: '/token',
+    scope: 'openid',
+    client,
+    service: { ...service, scope: 'read' },
+    carriesRole: (claims) => claims.roles.includes(ROLE),
+  };
+  let pid;
+  const hasExited = () => (statOf(pid)?.[FIELD_STATE] ?? 'Z') === 'Z';
+  const megabytes = (field) =>
+    new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024;
+
+  /** Resolves to the ms until /readyz says yes. */
+  async function start() {
+    const flags = profile ? ['--cpu-prof', `--cpu-prof-dir=${profile}`, `--cpu-prof-name=${name}.cpuprofile`] : [];
+    const started = performance.now();
+    const args = [...flags, MAIN, 'serve', '--config', file];
+    // The workspace asks every 50 ms, which is too coarse for this figure.
+    const ready = async () => {
+      for (let tries = 0; tries < 100; tries++, await sleep(10)) {
+        if (await accepts('127.0.0.1', port)) return answersOk(origin, '/readyz');
+      }
+      return false;
+    };
+    pid = await workspace.start(process.execPath, args, { ready });
+    return performance.now() - started;
+  }
+
+  /** By SIGTERM, as a profile is written only on a clean exit. */
+  async function halt() {
+    if (pid && !hasExited()) {
+      process.kill(pid, 'SIGTERM');
+      await eventually(hasExited, 'Gatehouse exits', 60_000);
+    }
+    pid = undefined;
+    await workspace.stop();
+  }
+
+  function warnings() {
+    const lines = readFileSync(join(workspace.dir, 'server.log'), 'utf8').match(/^\{"level":"(warn|error)".*/gm) ?? [];
+    return [...new Set(lines.map((line) => JSON.parse(line)).map(({ msg, reason }) => `${msg} ${reason ?? ''}`))];
+  }
+
+  return {
+    name,
+    grants: ['password', 'refresh', 'client', 'browser'],
+    users: domain.users,
+    caller: (grant, user, index) => httpCaller(server, grant, user, index),
+    start,
+    halt,
+    warnings,
+    signal: (signal) => process.kill(pid, signal),
+    residentMb: () => megabytes('VmRSS'),
+    peakMb: () => megabytes('VmHWM'),
+    cpuMs() {
+      const [user, system] = statOf(pid)?.slice(FIELD_USER_TICKS) ?? [];
+      return (Number(user) + Number(system)) * MS_PER_TICK;
+    },
+    /** The server's store and directories, in this process. */
+    async open() {
+      const services = await openServices(loadConfig(file, {}), createLog(process.stderr.fd));
+      return { ...services, close: () => closeServices(services) };
+    },
+    stop: () => halt().finally(workspace.remove),
+  };
+}

@@ -1,0 +1,90 @@
+// A second Gatehouse, on a large domain of its own and with a full store, in turns with the small one.
+import { pendingGrant, renewGrant } from '../../dist/oidc/new-grant.js';
+import { uniqueName } from '../../dist/policy/decide.js';
+import { newId, newSecret } from '../../dist/store/secrets.js';
+import { startBenchDomain } from './domain.js';
+import { GUARDED_CLIENT, prepareGatehouse } from './gatehouse.js';
+import { runRounds, takeTurn } from './measure.js';
+
+export const SCALE = { sessions: 100_000, users: 10_000, mappings: 1000 };
+
+const MAX_ROUNDS = 3;
+// A longer pause would run into the paused server's LDAP timeouts.
+const MAX_SMALL_SECONDS = 2;
+const AT_ONCE = 2000;
+
+/** Each person is in one of the groups, and each group is mapped to a role. */
+async function fillDomain(domain) {
+  const people = await domain.addUsers(SCALE.users, { prefix: 'person' });
+  const groups = await domain.addGroups(SCALE.mappings, { prefix: 'Project' });
+  const size = SCALE.users / SCALE.mappings;
+  for (const [index, group] of groups.entries())
+    await domain.addMember(group, people.slice(index * size, (index + 1) * size));
+  return { people, roles: Object.fromEntries(groups.map(({ name }) => [name.toLowerCase(), [`BENCH\\${name}`]])) };
+}
+
+/** What a sign-in with a browser leaves behind: a session, its app, a grant and a refresh token. */
+async function addSignIn({ store, config }, identity) {
+  const now = Date.now();
+  const client = config.clients.find(({ id }) => id === GUARDED_CLIENT);
+  const { sub, domain, passwordChangedAt } = identity;
+  const proof = { sub, domain, passwordChangedAt, username: uniqueName(identity), amr: ['pwd'], authAt: now };
+  const [expiresAt, maxAt] = [config.session.idle, config.session.max].map((seconds) => now + seconds * 1000);
+  const session = { id: newId(), proof, address: '127.0.0.1', userAgent: 'x'.repeat(120), expiresAt, maxAt };
+  const pending = pendingGrant(session, client, { scopes: ['openid'], expiresAt });
+  const { grant, token } = renewGrant(pending, client, now);
+  await Promise.all([store.sessions.create(session, newSecret()), store.grants.create(pending)]);
+  await store.grants.advance(grant, { kind: 'code' }, token, config.session.idle * 1000);
+}
+
+async function fillStore(services, people) {
+  const identities = await services.domains.all[0].survey(people.map(({ sub }) => sub));
+  for (let done = 0; done < SCALE.sessions; done += AT_ONCE) {
+    const batch = Array.from({ length: AT_ONCE }, (_, index) => identities[(done + index) % identities.length]);
+    await Promise.all(batch.map((identity) => addSignIn(services, identity)));
+  }
+}
+
+/** The figures count only if the watch went through these sessions, and left them standing. */
+async function problemsOfWatch({ store }, [disabled, ...others]) {
+  const problems = [];
+  if ((await store.sessions.ofPerson(disabled.sub)).length > 0)
+    problems.push("the watch didn't end a disabled person's sessions");
+  let lost = 0;
+  for (const { sub } of others) lost += SCALE.sessions / SCALE.users - (await store.grants.ofPerson(sub)).length;
+  return lost === 0 ? problems : [...problems, `${lost} sign-ins were lost`];
+}
+
+export async function measureScale(small, { grants, rounds, seconds, profile, progress, keep }) {
+  progress(`loading ${SCALE.users} users and ${SCALE.mappings} groups`);
+  const domain = keep(await startBenchDomain());
+  const { people, roles } = await fillDomain(domain);
+  progress(`storing ${SCALE.sessions} sessions`);
+  const large = keep(await prepareGatehouse(domain, { name: 'large', roles, profile }));
+  const filling = await large.open();
+  await fillStore(filling, people).finally(filling.close);
+  const readyMs = await large.start();
+  await domain.disable(people[0]);
+
+  // The watch runs twice in each `watch`. A shorter turn could fall between two runs, and hide their cost.
+  const largeSeconds = filling.config.watch / 2;
+  async function turn(contender, grant, series, duration = largeSeconds) {
+    if (contender === large) return takeTurn(large, grant, duration, series);
+    // Paused, or its watch would slow the small one down, and so improve the share.
+    large.signal('SIGSTOP');
+    await takeTurn(small, grant, Math.min(seconds, MAX_SMALL_SECONDS), series).finally(() => large.signal('SIGCONT'));
+  }
+  const results = await runRounds([small, large], {
+    grants: grants.filter((grant) => grant !== 'browser'),
+    rounds: Math.min(rounds, MAX_ROUNDS),
+    warmUp: (contender, grant, series) => contender === large && turn(large, grant, series, seconds),
+    turn,
+    progress: (step) => progress(`at scale: ${step}`),
+  });
+
+  const peakMb = large.peakMb();
+  await large.halt();
+  const checking = await large.open();
+  const problems = await problemsOfWatch(checking, people).finally(checking.close);
+  return { results, readyMs, peakMb, largeSeconds, problems, warnings: large.warnings() };
+}
