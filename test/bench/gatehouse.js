@@ -58,7 +58,9 @@ export async function prepareGatehouse(domain, { name = 'gatehouse', roles, prof
   let pid;
   const hasExited = () => (statOf(pid)?.[FIELD_STATE] ?? 'Z') === 'Z';
   const megabytes = (field) =>
-    new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024;
+    hasExited()
+      ? Number.NaN
+      : new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024;
 
   /** Resolves to the ms until /readyz says yes. */
   async function start() {

@@ -126,7 +126,7 @@ export async function startGlewlwyd(domain) {
     await configure(origin, domain);
     return peerContender({
       name: 'glewlwyd',
-      note: `Glewlwyd ${await versionOf('glewlwyd')} sees no nested groups and doesn't rotate refresh tokens. It opens a new LDAP connection for each look-up, and stores every access token.`,
+      note: `Glewlwyd ${await versionOf('glewlwyd')} sees no nested groups, doesn't rotate refresh tokens, and signs no ID token on refresh. It opens a new LDAP connection for each look-up, and stores every access token.`,
       domain,
       workspace,
       origin,

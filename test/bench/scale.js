@@ -77,14 +77,15 @@ export async function measureScale(small, { grants, rounds, seconds, profile, pr
   const results = await runRounds([small, large], {
     grants: grants.filter((grant) => grant !== 'browser'),
     rounds: Math.min(rounds, MAX_ROUNDS),
-    warmUp: (contender, grant, series) => contender === large && turn(large, grant, series, seconds),
+    warmUp: (contender, grant, series) => contender === large && turn(large, grant, series, 2 * seconds),
     turn,
     progress: (step) => progress(`at scale: ${step}`),
   });
 
   const peakMb = large.peakMb();
+  const warnings = large.warnings();
   await large.halt();
   const checking = await large.open();
   const problems = await problemsOfWatch(checking, people).finally(checking.close);
-  return { results, readyMs, peakMb, largeSeconds, problems, warnings: large.warnings() };
+  return { results, readyMs, peakMb, largeSeconds, problems, warnings };
 }
