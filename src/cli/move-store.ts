@@ -15,24 +15,16 @@ export function addMoveStore(program: Command): void {
       if (!/^postgres(ql)?:\/\//.test(url)) return command.error('gatehouse: the target must be a postgres:// URL.');
       if (store.kind !== 'sqlite')
         return command.error('gatehouse: "store" in the config must still be the SQLite file.');
-      const [{ assertExists, copyStore }, { openDatabase }, { secretFileOf }] = await Promise.all([
+      const [{ moveStore }, { secretFileOf }] = await Promise.all([
         import('../store/transfer.js'),
-        import('../store/store.js'),
         import('../store/secret-file.js'),
       ]);
-      assertExists(store.path);
-      const source = await openDatabase(store);
-      try {
-        const target = await openDatabase({ kind: 'postgres', url });
-        const rows = await copyStore(source, target).finally(() => target.close());
-        const secretFile = secret === undefined ? secretFileOf(store.path) : undefined;
-        return report(options, { rows, secretFile }, () => [
-          `Copied ${rows.sessions} sessions, ${rows.refresh_tokens} refresh tokens, ${rows.signing_keys} keys and the rest.`,
-          'Now set "store" in the config to that URL.',
-          ...(secretFile ? [`Also set "secret" to the content of ${secretFile}, on every instance.`] : []),
-        ]);
-      } finally {
-        await source.close();
-      }
+      const rows = await moveStore(store.path, url);
+      const secretFile = secret === undefined ? secretFileOf(store.path) : undefined;
+      return report(options, { rows, secretFile }, () => [
+        `Copied ${rows.sessions} sessions, ${rows.refresh_tokens} refresh tokens, ${rows.signing_keys} keys and the rest.`,
+        'Now set "store" in the config to that URL.',
+        ...(secretFile ? [`Also set "secret" to the content of ${secretFile}, on every instance.`] : []),
+      ]);
     });
 }

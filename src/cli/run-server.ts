@@ -1,11 +1,11 @@
-import { unwatchFile, watchFile } from 'node:fs';
+import { statSync } from 'node:fs';
 import type { Config } from '../config/config.js';
 import type { Fixtures } from '../server/app.js';
 
 // Polling also sees a file that is replaced by rename or through a link, as editors and Kubernetes do.
 const POLL_MS = 500;
-// A file that is still being written may be valid, and yet lack its last lines.
-const SETTLE_MS = POLL_MS + 100;
+// A peer that has gone silent, or a log that nobody reads, must not keep a stopped server alive.
+const EXIT_MS = 2000;
 
 export interface RunOptions {
   extra?(config: Config): Fixtures['extra'];
@@ -15,28 +15,46 @@ export interface RunOptions {
 /** Serves until SIGTERM or SIGINT. */
 export async function runServer(load: () => Config, options: RunOptions = {}): Promise<void> {
   const config = load();
-  const stopped = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
-  const [{ createLog }, { startServer }] = await Promise.all([import('../log/log.js'), import('../server/server.js')]);
-  const log = createLog();
-  const starting = startServer(config, log, options.extra?.(config));
-  const reload = (): void =>
-    void starting.then(
-      (server) => server.reload(load),
+  let loaded = stampOf(config.file);
+  let stopping = false;
+  const stopped = new Promise((resolve) => process.on('SIGTERM', resolve).once('SIGINT', resolve));
+  const modules = Promise.all([import('../server/log-output.js'), import('../server/server.js')]);
+  const starting = modules.then(async ([{ createServerLog }, { startServer }]) => {
+    const log = createServerLog(process.stdout);
+    return { log, server: await startServer(config, log, options.extra?.(config)) };
+  });
+  const reload = (): void => {
+    loaded = stampOf(config.file);
+    starting.then(
+      ({ server }) => (stopping ? undefined : server.reload(load)),
       () => undefined,
     );
-  let settling: NodeJS.Timeout | undefined;
+  };
   process.on('SIGHUP', reload);
-  watchFile(config.file, { interval: POLL_MS, persistent: false }, () => {
-    clearTimeout(settling);
-    settling = setTimeout(reload, SETTLE_MS);
-  });
 
-  const server = await starting;
+  let seen = loaded;
+  setInterval(() => {
+    const stamp = stampOf(config.file);
+    // A file that is still being written may be valid, and yet lack its last lines: it must hold still for one turn.
+    if (stamp === seen && stamp !== loaded) reload();
+    seen = stamp;
+  }, POLL_MS).unref();
+
+  const { log, server } = await starting;
   options.started?.(config);
   await stopped;
+  stopping = true;
   log.info('draining');
-  unwatchFile(config.file);
-  clearTimeout(settling);
   await server.stop();
   log.info('stopped');
+  setTimeout(() => process.exit(), EXIT_MS).unref();
+}
+
+function stampOf(file: string): string {
+  try {
+    const { ino, size, mtimeMs, ctimeMs } = statSync(file);
+    return `${ino} ${size} ${mtimeMs} ${ctimeMs}`;
+  } catch {
+    return 'unreadable';
+  }
 }

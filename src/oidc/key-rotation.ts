@@ -2,7 +2,7 @@ import { calculateJwkThumbprint, exportJWK, generateKeyPair, type JWK } from 'jo
 import type { Services } from '../accounts/services.js';
 import { StoreRefused } from '../store/database.js';
 import type { StoredKey } from '../store/signing-keys.js';
-import { isSuccessorDue, signingKeyOf, stillNeeded } from './key-schedule.js';
+import { isSuccessorDue, signingKeyOf, stateOf, stillNeeded } from './key-schedule.js';
 
 export type KeyServices = Pick<Services, 'config' | 'store' | 'sealer' | 'now'>;
 
@@ -10,6 +10,11 @@ const PURPOSE = 'signing-key';
 
 /** How often an instance looks for changed keys. */
 export const KEY_POLL_MS = 2000;
+
+/** A key waits at least until every instance has published it. */
+function signsFromIn(seconds: number, now: number): number {
+  return now + Math.max(seconds * 1000, 2 * KEY_POLL_MS);
+}
 
 /** Makes the first key and each scheduled successor, and drops keys that no token needs. */
 export async function maintainKeys(services: KeyServices): Promise<StoredKey[]> {
@@ -22,17 +27,20 @@ export async function maintainKeys(services: KeyServices): Promise<StoredKey[]> 
   return store.signingKeys.revise((current) => {
     const kept = stillNeeded(current, config, now());
     if (!made || !isSuccessorDue(current, config, now())) return kept;
-    return [...kept, { ...made, signsFrom: now() + (current.length === 0 ? 0 : config.keys.publishAhead * 1000) }];
+    return [
+      ...kept,
+      { ...made, signsFrom: current.length === 0 ? now() : signsFromIn(config.keys.publishAhead, now()) },
+    ];
   });
 }
 
-/** Even at once, a key waits until every instance has published it. It replaces any that was waiting. */
+/** The new key replaces any that was waiting. */
 export async function rotateKeys(services: KeyServices, atOnce: boolean): Promise<StoredKey> {
   const { config, store, now } = services;
   await assertKeysOpen(services, await maintainKeys(services));
   const made = await makeKey(services);
-  const key = { ...made, signsFrom: now() + (atOnce ? 2 * KEY_POLL_MS : config.keys.publishAhead * 1000) };
-  await store.signingKeys.revise((keys) => [...keys.filter((other) => other.signsFrom <= now()), key]);
+  const key = { ...made, signsFrom: signsFromIn(atOnce ? 0 : config.keys.publishAhead, now()) };
+  await store.signingKeys.revise((keys) => [...keys.filter((other) => stateOf(other, keys, now()) !== 'next'), key]);
   return key;
 }
 
@@ -41,10 +49,7 @@ export async function withdrawKey(services: KeyServices, kid: string): Promise<b
   const { store, now } = services;
   const before = await store.signingKeys.list();
   if (!before.some((key) => key.kid === kid)) return false;
-  await assertKeysOpen(
-    services,
-    before.filter((key) => key.kid !== kid),
-  );
+  await assertKeysOpen(services, before);
   const replacement = await makeKey(services);
   await store.signingKeys.revise((keys) => {
     const others = keys.filter((key) => key.kid !== kid);

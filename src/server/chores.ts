@@ -11,6 +11,7 @@ const TICK_MS = 250;
 const LOGOUT_MS = 500;
 const SWEEP_MS = 60_000;
 const MAPPINGS_MS = 5000;
+const AUDIT_MS = 5000;
 
 const MAPPING_WARNINGS: Partial<Record<MappingStatus['status'], string>> = {
   'not-found': 'a mapped group was not found, so it grants nothing',
@@ -40,8 +41,11 @@ export class Chores {
 
   private tick(): void {
     const { site } = this.runtime;
-    const { config, store } = site;
+    const { audit, config, store } = site;
     this.every(KEY_POLL_MS, 'key rotation', () => this.runtime.refreshKeys());
+    this.every(TICK_MS, 'taking back unanswered refreshes', () => store.grants.takeBackUnanswered());
+    // What an outage held up would otherwise wait for the next event.
+    this.every(AUDIT_MS, 'the audit trail', () => audit.flush());
     this.every(LOGOUT_MS, 'back-channel logout', () => this.courier.dispatch(site));
     this.every(SWEEP_MS, 'the sweep', () => store.sweep(config.audit.retention * 1000));
     if (config !== this.checkedConfig)

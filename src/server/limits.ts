@@ -1,8 +1,9 @@
+import type { IncomingMessage } from 'node:http';
 import type { Middleware } from 'koa';
 import { LRUCache } from 'lru-cache';
 import { networkOf } from '../accounts/address-limit.js';
 import { Overloaded } from '../accounts/services.js';
-import type { RequestState } from '../oidc/context.js';
+import type { RequestState, WebContext } from '../oidc/context.js';
 import { ROUTES } from '../oidc/routes.js';
 import { BadRequest, MAX_BODY_BYTES } from '../signin/forms.js';
 
@@ -15,6 +16,7 @@ const MAX_URL_LENGTH = 16 * 1024;
 const MAX_IN_FLIGHT = 512;
 const STARTS_PER_SECOND = 200;
 const STARTS_AT_ONCE = 2000;
+const BYTES_PER_START = 1024;
 
 /** Anyone may call these, and each call stores a row. */
 const STARTS: readonly string[] = [ROUTES.authorization, ROUTES.pushedAuthorization, ROUTES.deviceAuthorization];
@@ -22,30 +24,40 @@ const STARTS: readonly string[] = [ROUTES.authorization, ROUTES.pushedAuthorizat
 /** Its counts outlast a reload. */
 export function createLimits(now: () => number): Middleware<RequestState> {
   const buckets = new LRUCache<string, { left: number; at: number }>({ max: 10_000 });
-  const mayStart = (address: string): boolean => {
+  const mayStart = (address: string, cost: number): boolean => {
     const key = networkOf(address);
     const earlier = buckets.get(key) ?? { left: STARTS_AT_ONCE, at: now() };
     const left = Math.min(STARTS_AT_ONCE, earlier.left + (Math.max(0, now() - earlier.at) / 1000) * STARTS_PER_SECOND);
-    buckets.set(key, { left: left < 1 ? left : left - 1, at: now() });
-    return left >= 1;
+    buckets.set(key, { left: left < cost ? left : left - cost, at: now() });
+    return left >= cost;
   };
 
-  let inFlight = 0;
+  // A request whose body is still on its way does no work yet. Counting it would let slow senders shut all others out.
+  const inFlight = new Set<IncomingMessage>();
+  const isFull = (): boolean =>
+    inFlight.size >= MAX_IN_FLIGHT && [...inFlight].filter((request) => request.complete).length >= MAX_IN_FLIGHT;
+
   return async (ctx, next) => {
     if (ctx.url.length > MAX_URL_LENGTH)
       throw new BadRequest(414, `the address may have ${MAX_URL_LENGTH / 1024} KB at most`);
     if (ctx.request.length > MAX_BODY_BYTES)
       throw new BadRequest(413, `the body may have ${MAX_BODY_BYTES / 1024} KB at most`);
-    if (STARTS.includes(ctx.path) && !mayStart(ctx.state.caller.address)) {
+    if (STARTS.includes(ctx.path) && !mayStart(ctx.state.caller.address, costOf(ctx))) {
       ctx.set('Retry-After', '1');
       throw new BadRequest(429, 'too many sign-ins were started from this address; try again in a moment');
     }
-    if (inFlight >= MAX_IN_FLIGHT) throw new Overloaded(`${MAX_IN_FLIGHT} requests are being served`);
-    inFlight += 1;
+    if (isFull()) throw new Overloaded(`${MAX_IN_FLIGHT} requests are being served`);
+    inFlight.add(ctx.req);
     try {
       await next();
     } finally {
-      inFlight -= 1;
+      inFlight.delete(ctx.req);
     }
   };
+}
+
+/** The stored row holds what was sent, so a large request counts as many: that bounds the disk that a flood takes. */
+function costOf(ctx: WebContext): number {
+  const body = ctx.get('transfer-encoding') === '' ? ctx.request.length || 0 : MAX_BODY_BYTES;
+  return Math.ceil((ctx.url.length + body) / BYTES_PER_START);
 }

@@ -49,8 +49,8 @@ async function reload(runtime: Runtime, listener: Listener, load: () => Config):
   const { log } = runtime.site;
   try {
     const { config, needRestart } = withoutRestart(runtime.site.config, load());
-    listener.useCertificate(config.listen.tls);
     await runtime.apply(config);
+    listener.useCertificate(config.listen.tls);
     if (needRestart.length > 0) log.warn({ settings: needRestart }, 'these settings changed, and need a restart');
     log.info({ file: config.file }, 'config reloaded');
   } catch (error) {

@@ -6,6 +6,8 @@ export type Work<T> = (sql: Sql) => Promise<T>;
 
 /** What a back end provides. Work must await nothing but its queries. */
 export interface Database {
+  /** Brings it to the current format. One from a newer version is refused, and left as it is. */
+  open(): Promise<void>;
   read<T>(work: Work<T>): Promise<T>;
   /** Runs atomically, one at a time for each `lock` across all instances, and resolves once it is on disk. */
   write<T>(lock: string, work: Work<T>): Promise<T>;

@@ -29,7 +29,17 @@ export type Spent = { kind: 'code' } | { kind: 'refresh-token'; secret: string; 
 
 export type Advanced = 'advanced' | 'ended' | 'reused';
 
+/** A refresh whose commit failed in a way that doesn't tell whether it took effect. Its caller got no new token. */
+interface Unanswered {
+  sub: string;
+  spentHash: string;
+  newHash: string;
+  usedAt: number;
+}
+
 export class Grants {
+  private readonly unanswered = new Set<Unanswered>();
+
   constructor(
     private readonly database: Database,
     private readonly now: () => number,
@@ -51,6 +61,7 @@ export class Grants {
   }
 
   async byRefreshToken(secret: string): Promise<{ grant: Grant; usedAt?: number; expiresAt: number } | undefined> {
+    if (this.unanswered.size > 0) await this.takeBackUnanswered(digest(secret));
     const now = this.now();
     const row = await this.database.read((sql) =>
       sql
@@ -68,7 +79,9 @@ export class Grants {
 
   /** Spends a code or a refresh token, saves `next`, and counts it as activity of the session, in one step. */
   advance(next: Grant, spent: Spent, token: NewRefreshToken, sessionIdleMs: number): Promise<Advanced> {
-    return this.database.write(next.proof.sub, async (sql) => {
+    const { sub } = next.proof;
+    let spentAt: number | undefined;
+    const advanced = this.database.write<Advanced>(sub, async (sql) => {
       const now = this.now();
       const current = await sql
         .selectFrom('grants')
@@ -93,8 +106,24 @@ export class Grants {
         if (spent.kind === 'code') await addApp(sql, next.sessionId, next.clientId);
         if (spent.kind === 'code' || state === 'bound') await keepAlive(sql, next.sessionId, now + sessionIdleMs);
       }
+      spentAt = now;
       return 'advanced';
     });
+    return advanced.catch((error) => {
+      if (spent.kind === 'refresh-token' && spentAt !== undefined) {
+        this.unanswered.add({ sub, spentHash: digest(spent.secret), newHash: digest(token.secret), usedAt: spentAt });
+      }
+      throw error;
+    });
+  }
+
+  /** Makes those tokens unspent again, so that an outage longer than the grace doesn't cost them. */
+  async takeBackUnanswered(onlyHash?: string): Promise<void> {
+    for (const refresh of this.unanswered) {
+      if (onlyHash !== undefined && refresh.spentHash !== onlyHash) continue;
+      await this.database.write(refresh.sub, (sql) => takeBack(sql, refresh));
+      this.unanswered.delete(refresh);
+    }
   }
 
   async end(grant: Grant): Promise<void> {
@@ -138,9 +167,27 @@ async function spendToken(sql: Sql, spent: { secret: string; graceMs: number }, 
     .where('used_at', 'is', null)
     .executeTakeFirst();
   if (first.numUpdatedRows === 1n) return true;
-  const row = await sql.selectFrom('refresh_tokens').select('used_at').where('hash', '=', hash).executeTakeFirst();
   // Another instance's clock may be ahead, so no grace must not depend on the times.
-  return spent.graceMs > 0 && now - (row?.used_at ?? 0) < spent.graceMs;
+  if (spent.graceMs === 0) return false;
+  // Moving the time by 1 ms shows `takeBack` that the token has been used again.
+  const again = await sql
+    .updateTable('refresh_tokens')
+    .set((set) => ({ used_at: set('used_at', '-', 1) }))
+    .where('hash', '=', hash)
+    .where('used_at', '>', now - spent.graceMs)
+    .executeTakeFirst();
+  return again.numUpdatedRows === 1n;
+}
+
+async function takeBack(sql: Sql, { spentHash, newHash, usedAt }: Unanswered): Promise<void> {
+  const { numDeletedRows } = await sql.deleteFrom('refresh_tokens').where('hash', '=', newHash).executeTakeFirst();
+  if (numDeletedRows === 0n) return;
+  await sql
+    .updateTable('refresh_tokens')
+    .set({ used_at: null })
+    .where('hash', '=', spentHash)
+    .where('used_at', '=', usedAt)
+    .execute();
 }
 
 async function addToken(sql: Sql, grantId: string, token: NewRefreshToken): Promise<void> {

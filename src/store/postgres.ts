@@ -1,6 +1,7 @@
-import { Kysely, PostgresDialect, sql as raw } from 'kysely';
+import { Kysely, PostgresDialect, type PostgresPoolClient, sql as raw } from 'kysely';
 import pg from 'pg';
 import { asStoreFault, type Database, type Sql, type Work } from './database.js';
+import { migrate } from './migrations.js';
 
 const DEADLINE_MS = 5000;
 
@@ -24,7 +25,12 @@ export class PostgresDatabase implements Database {
     // A lost connection fails the query that uses it; unheard, its event would end the process.
     pool.on('error', () => undefined);
     pool.on('connect', (client) => client.on('error', () => undefined));
-    this.sql = new Kysely({ dialect: new PostgresDialect({ pool }) });
+    const connect = async (): Promise<PostgresPoolClient> => discardedOnFault(await pool.connect());
+    this.sql = new Kysely({ dialect: new PostgresDialect({ pool: { connect, end: () => pool.end() } }) });
+  }
+
+  open(): Promise<void> {
+    return migrate(this);
   }
 
   async read<T>(work: Work<T>): Promise<T> {
@@ -37,10 +43,14 @@ export class PostgresDatabase implements Database {
 
   write<T>(lock: string, work: Work<T>): Promise<T> {
     return this.read((sql) =>
-      sql.transaction().execute(async (transaction) => {
-        await raw`select pg_advisory_xact_lock(hashtextextended(${lock}, 0))`.execute(transaction);
-        return work(transaction);
-      }),
+      // Each statement must see what was committed before the lock was had, whatever the database's default is.
+      sql
+        .transaction()
+        .setIsolationLevel('read committed')
+        .execute(async (transaction) => {
+          await raw`select pg_advisory_xact_lock(hashtextextended(${lock}, 0))`.execute(transaction);
+          return work(transaction);
+        }),
     );
   }
 
@@ -53,4 +63,23 @@ export class PostgresDatabase implements Database {
   close(): Promise<void> {
     return this.sql.destroy();
   }
+}
+
+/**
+ * After a fault a connection may be dead, mid-transaction, or to a server that has become a standby.
+ * Closing it rolls back without waiting for a second deadline, and keeps it from failing the next caller.
+ */
+function discardedOnFault(client: pg.PoolClient): PostgresPoolClient {
+  let fault: Error | undefined;
+  const query = async (text: string, parameters: unknown[]): Promise<pg.QueryResult> => {
+    if (fault) throw fault;
+    try {
+      return await client.query(text, parameters);
+    } catch (error) {
+      fault = asStoreFault(error);
+      throw fault;
+    }
+  };
+  // Kysely's type also has cursors, which the store doesn't use.
+  return { query: query as unknown as PostgresPoolClient['query'], release: () => client.release(fault) };
 }

@@ -1,4 +1,4 @@
-import { existsSync, linkSync, mkdirSync, readFileSync, unlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, linkSync, mkdirSync, readFileSync, statSync, unlinkSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import type { Config } from '../config/config.js';
 import { StoreRefused } from './database.js';
@@ -11,8 +11,15 @@ export function secretFileOf(storePath: string): string {
 
 /** A secret file beside the store still opens what it sealed after the config gets a `secret`. */
 export function openSealer(config: Config): Sealer {
-  const file = config.store.kind === 'sqlite' ? secretFileOf(config.store.path) : undefined;
-  if (config.secret === undefined && file !== undefined && !existsSync(file)) createSecretFile(file);
+  const path = config.store.kind === 'sqlite' ? config.store.path : undefined;
+  const file = path === undefined ? undefined : secretFileOf(path);
+  const isUsed = path !== undefined && existsSync(path) && statSync(path).size > 0;
+  if (config.secret === undefined && file !== undefined && !existsSync(file)) {
+    if (isUsed && config.previousSecrets.length === 0) {
+      throw new StoreRefused(`the store exists, but its secret doesn't. Restore ${file}, or set "secret".`);
+    }
+    createSecretFile(file);
+  }
   const kept = file !== undefined && existsSync(file) ? readFileSync(file, 'utf8').trim() : '';
   const current = config.secret ?? kept;
   if (current === '') throw new StoreRefused(`${file} is empty. Restore it from a backup, or set "secret".`);

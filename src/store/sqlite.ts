@@ -1,11 +1,15 @@
 import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Kysely, sql as raw, type SqliteDatabase, SqliteDialect, type SqliteStatement } from 'kysely';
 import Libsql from 'libsql';
 import { LRUCache } from 'lru-cache';
-import { asStoreFault, type Database, type Sql, type Work } from './database.js';
+import { asStoreFault, type Database, type Sql, StoreRefused, StoreUnavailable, type Work } from './database.js';
+import { migrate } from './migrations.js';
 
 type Connection = InstanceType<typeof Libsql>;
+
+const PATIENCE_MS = 5000;
 
 interface Job {
   run(): Promise<() => void>;
@@ -18,21 +22,47 @@ export class SqliteStoreFile implements Database {
   private readonly sql: Sql;
   private waiting: Job[] = [];
   private flushed: Promise<void> = Promise.resolve();
+  /** libsql may abort the process when a closed connection is used. */
+  private closed = false;
 
   constructor(path: string) {
     try {
       mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
       closeSync(openSync(path, 'a', 0o600));
       this.connection = new Libsql(path);
-      this.connection.exec('pragma busy_timeout = 5000; pragma journal_mode = wal; pragma synchronous = full');
+      this.connection.exec(`pragma busy_timeout = ${PATIENCE_MS}; pragma synchronous = full`);
     } catch (error) {
-      throw asStoreFault(error);
+      throw new StoreUnavailable(`${path}: ${error instanceof Error ? error.message : error}`);
     }
     this.statements = cachedStatements(this.connection);
     this.sql = new Kysely({ dialect: new SqliteDialect({ database: this.statements }) });
   }
 
+  /** Changing the journal mode writes to the file, so it comes after the format is known to be ours. */
+  async open(): Promise<void> {
+    await migrate(this);
+    // SQLite doesn't wait for another process here, as it does elsewhere.
+    for (const until = performance.now() + PATIENCE_MS; ; await sleep(20)) {
+      try {
+        this.connection.exec('pragma journal_mode = wal');
+        return;
+      } catch (error) {
+        if (!isBusy(error) || performance.now() > until) throw asStoreFault(error);
+      }
+    }
+  }
+
+  /** Keeps every other process out until this one ends. Refuses if one has the file open. */
+  claim(): void {
+    try {
+      this.connection.exec('pragma busy_timeout = 200; pragma locking_mode = exclusive; begin exclusive; commit');
+    } catch (error) {
+      throw isBusy(error) ? new StoreRefused('the store is in use. Stop the server first') : asStoreFault(error);
+    }
+  }
+
   async read<T>(work: Work<T>): Promise<T> {
+    if (this.closed) throw new StoreUnavailable('it is closed');
     try {
       return await work(this.sql);
     } catch (error) {
@@ -42,6 +72,7 @@ export class SqliteStoreFile implements Database {
 
   /** Writes that arrive in one turn of the event loop share one commit, and so one fsync. */
   write<T>(_lock: string, work: Work<T>): Promise<T> {
+    if (this.closed) return Promise.reject(new StoreUnavailable('it is closed'));
     return new Promise((resolve, reject) => {
       const run = async (): Promise<() => void> => {
         const result = await work(this.sql);
@@ -64,6 +95,8 @@ export class SqliteStoreFile implements Database {
   }
 
   async close(): Promise<void> {
+    if (this.closed) return;
+    this.closed = true;
     await this.flushed;
     try {
       // libsql keeps the file open while statements live, so closing alone would leave data in the log.
@@ -110,6 +143,10 @@ export class SqliteStoreFile implements Database {
   private run(statement: string): void {
     this.statements.prepare(statement).run([]);
   }
+}
+
+function isBusy(error: unknown): boolean {
+  return error instanceof Error && String(Reflect.get(error, 'code')).startsWith('SQLITE_BUSY');
 }
 
 function cachedStatements(connection: Connection): SqliteDatabase {

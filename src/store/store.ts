@@ -7,7 +7,7 @@ import { Factors } from './factors.js';
 import { Grants } from './grants.js';
 import { LogoutNotices } from './logout-notices.js';
 import { Marks } from './marks.js';
-import { migrate } from './migrations.js';
+import { newId } from './secrets.js';
 import { Sessions } from './sessions.js';
 import { SigningKeys } from './signing-keys.js';
 import { sweep } from './sweep.js';
@@ -27,6 +27,7 @@ export interface Store {
   signingKeys: SigningKeys;
   tallies: Tallies;
   upstreamLinks: UpstreamLinks;
+  /** Makes a write, as a full disk or a read-only standby still answers reads. */
   ping(): Promise<void>;
   sweep(auditRetentionMs: number): Promise<void>;
   close(): Promise<void>;
@@ -39,7 +40,7 @@ export async function openDatabase(config: StoreConfig): Promise<Database> {
       ? new (await import('./sqlite.js')).SqliteStoreFile(config.path)
       : new (await import('./postgres.js')).PostgresDatabase(config.url);
   try {
-    await migrate(database);
+    await database.open();
     return database;
   } catch (error) {
     await database.close();
@@ -49,6 +50,7 @@ export async function openDatabase(config: StoreConfig): Promise<Database> {
 
 export async function openStore(config: StoreConfig, now: () => number): Promise<Store> {
   const database = await openDatabase(config);
+  const marks = new Marks(database, now);
   return {
     access: new Access(database, now),
     artifacts: new Artifacts(database, now),
@@ -56,13 +58,13 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
     factors: new Factors(database),
     grants: new Grants(database, now),
     logoutNotices: new LogoutNotices(database, now),
-    marks: new Marks(database, now),
+    marks,
     sessions: new Sessions(database, now),
     signingKeys: new SigningKeys(database),
     tallies: new Tallies(database, now),
     upstreamLinks: new UpstreamLinks(database),
     ping: async () => {
-      await database.read((sql) => sql.selectFrom('schema_version').selectAll().execute());
+      await marks.add('ping', newId(), now());
     },
     sweep: (auditRetentionMs) => sweep(database, now(), auditRetentionMs),
     close: () => database.close(),

@@ -20,7 +20,8 @@ export async function sweep(database: Database, now: number, auditRetentionMs: n
   ];
   for (const [name, columns, condition] of steps) {
     const [table, key] = [raw.table(name), raw.raw(columns)];
-    const step = raw`delete from ${table} where (${key}) in
+    // The condition stands twice, as PostgreSQL checks only the outer one again on a row that was renewed meanwhile.
+    const step = raw`delete from ${table} where (${condition}) and (${key}) in
       (select ${key} from ${table} where ${condition} limit ${ROWS_AT_ONCE})`;
     let deleted: number;
     do {

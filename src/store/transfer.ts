@@ -2,6 +2,7 @@ import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
 import { sql as raw } from 'kysely';
 import { type Database, StoreRefused } from './database.js';
 import { SqliteStoreFile } from './sqlite.js';
+import { openDatabase } from './store.js';
 
 const ROWS_AT_ONCE = 500;
 
@@ -21,14 +22,27 @@ export async function backUp(storePath: string, target: string): Promise<void> {
   }
 }
 
-export function assertExists(storePath: string): void {
+function assertExists(storePath: string): void {
   if (!existsSync(storePath)) throw new StoreRefused(`there is no store at ${storePath}. "gatehouse serve" makes it`);
 }
 
-/** Copies every row of a SQLite store into an unused one of the same format, all or nothing. Returns the counts. */
-export function copyStore(source: Database, target: Database): Promise<Record<string, number>> {
-  // The write lock on the source keeps the copy consistent.
-  return source.write('transfer', (from) =>
+/** Copies every row of a stopped SQLite store into an unused PostgreSQL one, all or nothing. Returns the counts. */
+export async function moveStore(storePath: string, url: string): Promise<Record<string, number>> {
+  assertExists(storePath);
+  const source = new SqliteStoreFile(storePath);
+  try {
+    // What a running server issued after the copy would be lost.
+    source.claim();
+    await source.open();
+    const target = await openDatabase({ kind: 'postgres', url });
+    return await copyRows(source, target).finally(() => target.close());
+  } finally {
+    await source.close();
+  }
+}
+
+function copyRows(source: Database, target: Database): Promise<Record<string, number>> {
+  return source.read((from) =>
     target.write('signing-keys', async (to) => {
       if (await to.selectFrom('signing_keys').select('kid').executeTakeFirst()) {
         throw new StoreRefused('the target database is in use already. Move to an empty one');

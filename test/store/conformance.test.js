@@ -1,0 +1,356 @@
+// What every back end must do. PostgreSQL is opened twice, as by two instances, and races run across both.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { newId, newSecret } from '../../dist/store/secrets.js';
+import { openDatabase, openStore } from '../../dist/store/store.js';
+import { startPostgres } from '../lab/postgres.js';
+import { times } from '../support/operations.js';
+
+const HOUR = 3_600_000;
+
+const BACK_ENDS = {
+  async SQLite() {
+    const folder = await mkdtemp(join(tmpdir(), 'gatehouse-store-'));
+    const config = { kind: 'sqlite', path: join(folder, 'store.db') };
+    return { config, instances: 1, stop: () => rm(folder, { recursive: true }) };
+  },
+  async PostgreSQL() {
+    const postgres = await startPostgres();
+    return { config: { kind: 'postgres', url: await postgres.createDatabase() }, instances: 2, stop: postgres.stop };
+  },
+};
+
+describe.each(Object.keys(BACK_ENDS))('%s', (name) => {
+  let now = Date.now();
+  let backEnd, stores, store, database;
+
+  beforeAll(async () => {
+    backEnd = await BACK_ENDS[name]();
+    stores = await times(backEnd.instances, () => openStore(backEnd.config, () => now));
+    [store] = stores;
+    database = await openDatabase(backEnd.config);
+  });
+
+  afterAll(async () => {
+    await Promise.all([...stores, database].map((each) => each.close()));
+    await backEnd.stop();
+  });
+
+  const race = (act, count = 12) => times(count, (index) => act(stores[index % stores.length], index));
+  const countOf = (results, value) => results.filter((result) => result === value).length;
+  const rowsOf = (table) => database.read((sql) => sql.selectFrom(table).selectAll().execute());
+  const newToken = () => ({ secret: newSecret(), expiresAt: now + 8 * HOUR });
+  const refreshOf = ({ secret }, graceMs = 0) => ({ kind: 'refresh-token', secret, graceMs });
+  const proofOf = (sub = newId(), passwordChangedAt = 1000) => {
+    return { sub, domain: 'corp.test', username: "CORP\\Zoë 'O' 🦊", passwordChangedAt, amr: ['pwd'], authAt: now };
+  };
+
+  async function addSession(proof = proofOf()) {
+    const session = {
+      id: newId(),
+      proof,
+      address: '::1',
+      userAgent: 'a',
+      expiresAt: now + HOUR,
+      maxAt: now + 3 * HOUR,
+    };
+    const cookie = newSecret();
+    await store.sessions.create(session, cookie);
+    return { session, cookie };
+  }
+
+  async function addGrant(fields) {
+    const usual = { id: newId(), proof: proofOf(), clientId: 'portal', state: 'free', scopes: ['openid'] };
+    const grant = { ...usual, expiresAt: now + 8 * HOUR, maxAt: now + 9 * HOUR, ...fields };
+    const token = newToken();
+    await store.grants.create(grant, grant.state === 'pending' ? undefined : token);
+    return { grant, token };
+  }
+
+  test('a write that fails leaves nothing, and spares those beside it', async () => {
+    const mark = (sql, member) => sql.insertInto('marks').values({ bucket: 'atomic', member, expires_at: 1 }).execute();
+    const results = await Promise.allSettled([
+      database.write('a', (sql) => mark(sql, 'before')),
+      database.write('b', (sql) => mark(sql, 'twice').then(() => mark(sql, 'twice'))),
+      database.write('c', (sql) => mark(sql, 'after')),
+    ]);
+    expect(results.map(({ reason }) => reason?.code)).toEqual([undefined, 'store_unavailable', undefined]);
+    expect((await rowsOf('marks')).map(({ member }) => member).sort()).toEqual(['after', 'before']);
+  });
+
+  test('an artifact is found by its secret or alias, within its kind, until it expires', async () => {
+    const payload = { text: 'a\0b\ud800', list: [1] };
+    await store.artifacts.put('Code', 'one', {}, now + 1, 'ALIAS');
+    await store.artifacts.put('Code', 'one', payload, now + 1000);
+    expect(await store.artifacts.get('Code', 'one')).toEqual({ payload });
+    expect(await store.artifacts.getByAlias('Code', 'ALIAS')).toEqual({ payload });
+    expect(await store.artifacts.get('Other', 'one')).toBeUndefined();
+    now += 1000;
+    expect(await store.artifacts.get('Code', 'one')).toBeUndefined();
+    expect(await store.artifacts.use('Code', 'one')).toBe(false);
+    await store.artifacts.put('Code', 'two', {}, now + 1000);
+    await store.artifacts.remove('Code', 'two');
+    expect(await store.artifacts.get('Code', 'two')).toBeUndefined();
+  });
+
+  test('one caller uses an artifact, and one settles it', async () => {
+    await store.artifacts.put('Code', 'raced', {}, now + HOUR);
+    expect(countOf(await race(({ artifacts }) => artifacts.use('Code', 'raced')), true)).toBe(1);
+    await store.artifacts.put('Device', 'raced', {}, now + HOUR, 'RACED');
+    const won = await race(({ artifacts }, by) => artifacts.settleByAlias('Device', 'RACED', { by }));
+    expect(countOf(won, true)).toBe(1);
+    expect(await store.artifacts.get('Device', 'raced')).toEqual({ payload: { by: won.indexOf(true) }, usedAt: now });
+  });
+
+  test('one caller sets a mark, and one again after it has expired', async () => {
+    for (let round = 0; round < 2; round++, now += 1000) {
+      expect(await store.marks.has('once', 'a')).toBe(false);
+      expect(countOf(await race(({ marks }) => marks.add('once', 'a', now + 1000)), true)).toBe(1);
+      expect(await store.marks.has('once', 'a')).toBe(true);
+    }
+  });
+
+  test('a bucket never goes past its limit', async () => {
+    const added = await race(({ marks }, index) => marks.addWithin(5, 'few', `${index}`, now + HOUR));
+    expect(countOf(added, true)).toBe(5);
+    const member = `${added.indexOf(true)}`;
+    expect(await store.marks.addWithin(5, 'few', member, now + HOUR)).toBe(true);
+    await store.marks.remove('few', member);
+    expect(await store.marks.count('few')).toBe(4);
+    await store.marks.remove('few');
+    expect(await store.marks.count('few')).toBe(0);
+  });
+
+  test('a tally loses no change, and expires', async () => {
+    const step = (count = 0) => ({ result: count, next: { state: count + 1, expiresAt: now + 1000 } });
+    expect(new Set(await race(({ tallies }) => tallies.change('tally', step), 30)).size).toBe(30);
+    expect(await store.tallies.get('tally')).toBe(30);
+    now += 1000;
+    expect(await store.tallies.get('tally')).toBeUndefined();
+  });
+
+  test('a session comes back whole, changes its cookie, and is never revived', async () => {
+    const { session, cookie } = await addSession();
+    expect(await store.sessions.byCookie(cookie)).toEqual(session);
+    expect(await store.sessions.replace(session, 'next')).toBe(true);
+    expect(await store.sessions.byCookie(cookie)).toBeUndefined();
+    expect(await store.sessions.ofPerson(session.proof.sub)).toEqual([session]);
+    now += HOUR;
+    expect(await store.sessions.byId(session.id)).toBeUndefined();
+    expect(await store.sessions.replace({ ...session, expiresAt: now + HOUR }, 'again')).toBe(false);
+  });
+
+  test('no cookie, token or code is stored as it is', async () => {
+    const [{ cookie }, { token }, code] = [await addSession(), await addGrant(), newSecret()];
+    await store.artifacts.put('Code', code, {}, now + HOUR);
+    const dump = JSON.stringify(await Promise.all(['sessions', 'refresh_tokens', 'artifacts'].map(rowsOf)));
+    for (const secret of [cookie, token.secret, code]) expect(dump).not.toContain(secret);
+  });
+
+  test.each(['code', 'refresh-token'])('one caller spends a %s, and a second use ends the grant', async (kind) => {
+    const { grant, token } = await addGrant(kind === 'code' ? await pendingFields() : {});
+    const spent = kind === 'code' ? { kind } : refreshOf(token);
+    const results = await race(({ grants }) => grants.advance({ ...grant, state: 'free' }, spent, newToken(), HOUR));
+    expect([countOf(results, 'advanced'), countOf(results, 'reused')]).toEqual([1, 1]);
+    expect(await store.grants.byId(grant.id)).toBeUndefined();
+  });
+
+  async function pendingFields() {
+    const { session } = await addSession();
+    return { state: 'pending', sessionId: session.id, proof: session.proof };
+  }
+
+  test('a refresh token works again within its grace, which use does not lengthen', async () => {
+    const { grant, token } = await addGrant({ resource: 'api', keyThumbprint: 'key' });
+    expect(await store.grants.byRefreshToken(token.secret)).toEqual({ grant, expiresAt: token.expiresAt });
+    const use = ({ grants }) => grants.advance(grant, refreshOf(token, 10_000), newToken(), HOUR);
+    expect(countOf(await race(use), 'advanced')).toBe(12);
+    now += 9000;
+    expect(await use(store)).toBe('advanced');
+    now += 1000;
+    expect(await use(store)).toBe('reused');
+  });
+
+  test('a bound grant keeps its session alive up to the maximum, and ends with it', async () => {
+    const { grant } = await addGrant(await pendingFields());
+    const [bound, token] = [{ ...grant, state: 'bound' }, newToken()];
+    await store.grants.advance(bound, { kind: 'code' }, token, 2 * HOUR);
+    expect((await store.sessions.byId(grant.sessionId)).expiresAt).toBe(now + 2 * HOUR);
+    expect(await store.sessions.appsOfPerson(grant.proof.sub)).toEqual([
+      { sessionId: grant.sessionId, clientId: 'portal' },
+    ]);
+    await store.grants.advance(bound, refreshOf(token), newToken(), 5 * HOUR);
+    now += 3 * HOUR - 1;
+    expect(await store.grants.ofPerson(grant.proof.sub)).toEqual([bound]);
+    now += 1;
+    expect(await store.grants.ofPerson(grant.proof.sub)).toEqual([]);
+  });
+
+  test('a refresh that races with a revocation leaves no live token', async () => {
+    await times(10, async () => {
+      const [{ grant, token }, next] = [await addGrant(), newToken()];
+      await Promise.all([
+        store.grants.advance(grant, refreshOf(token), next, HOUR),
+        stores.at(-1).access.end(grant.proof.sub, { kind: 'everything' }),
+      ]);
+      expect(await store.grants.byRefreshToken(next.secret)).toBeUndefined();
+    });
+  });
+
+  test.each([
+    ['everything', {}, []],
+    ['session', {}, ['offline', 'newer']],
+    ['app', { clientId: 'wiki' }, ['bound', 'newer']],
+    ['older-password', { changedAt: 2000 }, ['newer']],
+  ])('ending %s spares the rest', async (kind, fields, spared) => {
+    const { session } = await addSession();
+    const { proof, id: sessionId } = session;
+    const made = {
+      bound: await addGrant({ proof, sessionId, state: 'bound' }),
+      offline: await addGrant({ proof, sessionId, clientId: 'wiki' }),
+      newer: await addGrant({ proof: proofOf(proof.sub, 2000) }),
+    };
+    const stranger = await addGrant();
+    const ended = await store.access.end(proof.sub, { kind, sessionId, ...fields });
+    expect(ended).toEqual({ sessions: kind === 'app' ? 0 : 1, grants: 3 - spared.length });
+    const left = (await store.grants.ofPerson(proof.sub)).map(({ id }) => id);
+    expect(left.sort()).toEqual(spared.map((key) => made[key].grant.id).sort());
+    expect(await store.grants.byId(stranger.grant.id)).toEqual(stranger.grant);
+  });
+
+  test('a logout notice is queued once, claimed by one, and due again after its lease', async () => {
+    const { grant } = await addGrant({ clientId: 'told' });
+    await race(({ access }) => access.end(grant.proof.sub, { kind: 'everything' }));
+    expect(await store.logoutNotices.clientsWithDue()).toContain('told');
+    const claim = async () => (await race(({ logoutNotices }) => logoutNotices.claim('told', 5, 1000))).flat();
+    expect(await claim()).toMatchObject([{ sub: grant.proof.sub, attempts: 1, createdAt: now }]);
+    now += 1000;
+    const [notice] = await claim();
+    await store.logoutNotices.postpone(notice.id, now + 5000);
+    now += 4999;
+    expect(await claim()).toEqual([]);
+    now += 1;
+    expect(await claim()).toMatchObject([{ attempts: 3 }]);
+    await store.logoutNotices.remove('id', notice.id);
+    now += HOUR;
+    expect(await claim()).toEqual([]);
+  });
+
+  test('a walk over the holders meets each once', async () => {
+    now += 24 * HOUR;
+    const proofs = Array.from({ length: 25 }, () => proofOf());
+    await times(15, (index) => addSession(proofs[index]));
+    await times(40, (index) => addGrant({ proof: proofs[5 + (index % 20)], clientId: `app-${index}` }));
+    const holders = [];
+    for (let after = ''; after !== undefined; ) {
+      const page = await store.access.holdersAfter(after, 4);
+      holders.push(...page.holders);
+      after = page.last;
+    }
+    expect(holders.map(({ sub }) => sub).sort()).toEqual(proofs.map(({ sub }) => sub).sort());
+    expect(holders.find(({ sub }) => sub === proofs[5].sub).clientIds).toEqual(new Set(['app-0', 'app-20']));
+  });
+
+  test('instances that race for the first key agree', async () => {
+    const keyOf = (index) => ({ kid: `${index}`, algorithm: 'RS256', sealed: 's', createdAt: now, signsFrom: now });
+    const lists = await race(({ signingKeys }, index) => signingKeys.revise((keys) => [keys[0] ?? keyOf(index)]));
+    for (const list of lists) expect(list).toEqual(await store.signingKeys.list());
+  });
+
+  test('the audit trail is searched as plain text, newest first, in pages', async () => {
+    const records = ['100%', 'a_b', 'axb', 'nul\0'].map((reason) => ({ at: now, event: 'refusal', reason }));
+    await store.audit.append([...records, { at: now, event: 'sign-in', sub: 'ann', username: 'CORP\\Ann' }]);
+    const reasons = async (query) => (await store.audit.search({ limit: 10, ...query })).map(({ reason }) => reason);
+    expect(await reasons({ text: '%' })).toEqual(['100%']);
+    expect(await reasons({ text: 'A_B' })).toEqual(['a_b']);
+    expect(await reasons({ text: 'nul\0' })).toHaveLength(1);
+    expect(await store.audit.search({ text: 'p\\ann', sub: 'ann', limit: 9 })).toMatchObject([{ at: now }]);
+    const [, second] = await store.audit.search({ event: 'refusal', limit: 2 });
+    expect(await reasons({ before: second.id })).toEqual(['a_b', '100%']);
+    const hour = Math.floor(now / HOUR);
+    expect(await store.audit.countByHour(['refusal'], now)).toEqual([{ hour, event: 'refusal', count: 4 }]);
+  });
+
+  const factorOf = (sub, kind = 'authenticator') => {
+    return {
+      id: newId(),
+      sub,
+      kind,
+      label: 'Phone',
+      sealed: kind === 'recovery-code' ? '' : 's',
+      counter: 0,
+      createdAt: now,
+    };
+  };
+
+  test('one first factor wins, with its recovery codes, and ten are the most', async () => {
+    const sub = newId();
+    const add = (first) => race(({ factors }) => factors.add(factorOf(sub), [factorOf(sub, 'recovery-code')], first));
+    const firsts = await add(true);
+    expect([countOf(firsts, 'first'), countOf(firsts, 'has-one')]).toEqual([1, 11]);
+    const factor = (await store.factors.ofPerson(sub)).find(({ kind }) => kind === 'authenticator');
+    expect(await store.factors.add({ ...factor, sub: 'other' }, [], true)).toBe('duplicate');
+    expect(countOf(await add(false), 'another')).toBe(9);
+    expect(await store.factors.ofPerson(sub)).toHaveLength(11);
+    expect(await store.factors.removeAll(sub)).toBe(10);
+  });
+
+  test('a time step and a recovery code each work once, and the codes go with the last factor', async () => {
+    const sub = newId();
+    const [factor, ...codes] = ['passkey', 'recovery-code', 'recovery-code'].map((kind) => factorOf(sub, kind));
+    await store.factors.add(factor, [factorOf(sub, 'recovery-code')], true);
+    expect(await store.factors.replaceRecoveryCodes(sub, codes)).toBe(true);
+    expect(await store.factors.ofPerson(sub)).toHaveLength(3);
+    expect(countOf(await race(({ factors }) => factors.advanceCounter(factor, 2 ** 32)), true)).toBe(1);
+    expect(countOf(await race(({ factors }) => factors.remove(sub, codes[0].id)), true)).toBe(1);
+    await store.factors.reseal(factor.id, 'again');
+    expect(await store.factors.allSealed()).toEqual([{ id: factor.id, sealed: 'again' }]);
+    expect(await store.factors.byId(factor.id)).toEqual({ ...factor, counter: 2 ** 32, sealed: 'again' });
+    expect(await store.factors.remove('other', factor.id)).toBe(false);
+    await store.factors.remove(sub, factor.id);
+    expect(await store.factors.ofPerson(sub)).toEqual([]);
+    expect(await store.factors.replaceRecoveryCodes(sub, codes)).toBe(false);
+  });
+
+  test('an upstream account and a directory account are each pinned to one other', async () => {
+    const link = { issuer: 'https://id.example', subject: 'up', sub: 'down', domain: 'corp.test', matched: 'a@b' };
+    const pinned = await race(({ upstreamLinks }, index) => upstreamLinks.pin({ ...link, subject: `up-${index}` }));
+    expect(countOf(pinned, true)).toBe(1);
+    expect(await store.upstreamLinks.ofPerson('down')).toEqual([{ ...link, subject: `up-${pinned.indexOf(true)}` }]);
+    const others = await race(({ upstreamLinks }, index) => upstreamLinks.pin({ ...link, sub: `down-${index}` }));
+    expect(countOf(others, true)).toBe(1);
+    expect(await store.upstreamLinks.remove({ sub: 'down', domain: 'other.test' }, ['a@b'])).toBe(1);
+    expect(await store.upstreamLinks.remove({ sub: 'heir', domain: 'corp.test' }, ['a@b'])).toBe(1);
+    expect(await store.upstreamLinks.find(link.issuer, 'up')).toBeUndefined();
+  });
+
+  test('the sweep deletes all that has expired, and nothing else', async () => {
+    await store.audit.append(Array.from({ length: 1100 }, () => ({ at: now, event: 'token' })));
+    await store.ping();
+    now += 24 * HOUR;
+    const { grant, token } = await addGrant({ ...(await pendingFields()), state: 'bound' });
+    await store.audit.append([{ at: now, event: 'token' }]);
+    await race((each) => each.sweep(HOUR), 2);
+    const left = {
+      artifacts: 0,
+      marks: 0,
+      tallies: 0,
+      session_apps: 0,
+      sessions: 1,
+      grants: 1,
+      refresh_tokens: 1,
+      audit: 1,
+    };
+    for (const [table, count] of Object.entries(left)) expect(await rowsOf(table), table).toHaveLength(count);
+    expect((await store.grants.byRefreshToken(token.secret)).grant).toEqual(grant);
+  });
+
+  test('a closed store refuses, and the process lives', async () => {
+    const closed = await openStore(backEnd.config, () => now);
+    await closed.close();
+    await expect(closed.marks.count('a')).rejects.toMatchObject({ code: 'store_unavailable' });
+    await expect(closed.marks.add('a', 'b', now)).rejects.toMatchObject({ code: 'store_unavailable' });
+  });
+});
