@@ -48,6 +48,7 @@ async function acceptNow(keytab: string, token: string): Promise<Ticket> {
     if (server.username) return { kind: 'valid', principal: server.username };
     return { kind: 'invalid', cause: 'the browser sent no Kerberos ticket' };
   } catch (error) {
-    return { kind: 'invalid', cause: messageOf(error) };
+    // An audit line has room for the cause of each keytab only without this.
+    return { kind: 'invalid', cause: messageOf(error).replace(/^Unspecified GSS failure.*?information: /, '') };
   }
 }

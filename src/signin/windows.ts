@@ -1,6 +1,7 @@
 import { type Attempt, type Authenticated, authenticateVouched } from '../accounts/authenticate.js';
 import type { Config } from '../config/config.js';
 import type { WebContext } from '../oidc/context.js';
+import { readKerberosToken } from './kerberos-token.js';
 import { isInNetworks } from './networks.js';
 import type { Site } from './site.js';
 
@@ -48,15 +49,17 @@ async function findTicketHolder(site: Site, domains: readonly WindowsDomain[], t
         'the browser offered NTLM, as it has no Kerberos ticket for this host: check the SPN and the browser policy',
     };
   }
-  const causes: string[] = [];
+  const sent = readKerberosToken(bytes);
+  if (!sent) return { cause: 'the Negotiate header holds no Kerberos ticket, or was cut off' };
+  const causes = new Set<string>();
   for (const keytab of new Set(domains.map((domain) => domain.keytab))) {
-    const ticket = await site.tickets.accept(keytab, token);
+    const ticket = await site.tickets.accept(keytab, sent.bare.toString('base64'));
     if (ticket.kind === 'invalid') {
-      causes.push(ticket.cause);
+      causes.add(ticket.cause);
       continue;
     }
     // GSSAPI's replay cache covers one host only.
-    if (!(await site.store.marks.add('replay', bytes.toString('base64'), site.now() + REPLAY_MS))) {
+    if (!(await site.store.marks.add('replay', sent.authenticator.toString('base64'), site.now() + REPLAY_MS))) {
       return { cause: 'the ticket was replayed' };
     }
     // Whoever holds a keytab can forge any name with it, so it speaks only for the domains that list it.
@@ -66,7 +69,7 @@ async function findTicketHolder(site: Site, domains: readonly WindowsDomain[], t
       ticket.principal,
     );
   }
-  return { cause: causes.join('; ') };
+  return { cause: [...causes].join('; ') };
 }
 
 async function findPrincipal(site: Site, domains: readonly WindowsDomain[], principal: string): Promise<Found> {
