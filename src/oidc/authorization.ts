@@ -14,6 +14,8 @@ import { MULTI_FACTOR_ACR } from './tokens.js';
 /** oidc-provider drops `offline_access` without a consent screen, so the scopes travel beside its own. */
 export const SCOPES_PARAM = 'gatehouse_scopes';
 const STARTED_PARAM = 'gatehouse_started';
+/** Requests are stored while they wait, and the store must hold no token, so only the hint's `sub` is kept. */
+const HINTED_PARAM = 'gatehouse_hinted';
 
 const SILENT_ERRORS: Readonly<Record<Step, string>> = {
   'sign-in': 'login_required',
@@ -44,6 +46,7 @@ export function authorizationSettings(services: Services, front: Front): Configu
       resource: null,
       [SCOPES_PARAM]: (ctx) => noteRequest(services, ctx as ProtocolContext),
       [STARTED_PARAM]: null,
+      [HINTED_PARAM]: null,
     },
     findAccount: (_ctx, accountId) => ({ accountId, claims: () => ({ sub: accountId }) }),
     loadExistingGrant: ({ oidc }) => {
@@ -58,8 +61,11 @@ export function authorizationSettings(services: Services, front: Front): Configu
       url: (koa, interaction) => {
         const ctx = koa as ProtocolContext;
         const clientId = clientOf(services, ctx).id;
+        const returnTo = `${ROUTES.authorization}/${interaction.uid}?${new URLSearchParams({ app: clientId })}`;
+        // A post from another site carries no session cookie. The redirect brings it.
+        if (ctx.method === 'POST' && !ctx.state.session) return services.config.issuer + returnTo;
         return front.stepUrl(steps.get(ctx) ?? 'sign-in', {
-          returnTo: `${ROUTES.authorization}/${interaction.uid}?${new URLSearchParams({ app: clientId })}`,
+          returnTo,
           clientId,
           hint: paramOf(ctx, 'login_hint')?.slice(0, 256),
           interactive: isInteractive(ctx) || undefined,
@@ -90,6 +96,10 @@ function noteRequest(services: Services, ctx: ProtocolContext): void {
   acceptedTarget(services.config, client, params.resource, scopes);
   params[SCOPES_PARAM] = scopes.join(' ');
   params[STARTED_PARAM] = String(services.now());
+  // oidc-provider has checked the hint's signature.
+  const hint = paramOf(ctx, 'id_token_hint');
+  if (!wasPushed) params[HINTED_PARAM] = hint && decodeJwt(hint).sub;
+  params.id_token_hint = undefined;
   // It refuses a request with no scope that it knows, which plain OAuth clients send.
   params.scope ||= 'profile';
 }
@@ -101,7 +111,7 @@ async function authorize(services: Services, ctx: ProtocolContext): Promise<Step
   if (admission.kind !== 'admitted') {
     const goesBack = admission.kind === 'no-access' && ctx.oidc.route === 'resume' && 'back' in ctx.query;
     if (!goesBack && !ctx.oidc.prompts.has('none')) return admission.kind;
-    throw Object.assign(new OAuthRefusal(SILENT_ERRORS[admission.kind], admission.cause), { audited: true });
+    throw new OAuthRefusal(SILENT_ERRORS[admission.kind], admission.cause).unaudited();
   }
   const grant = pendingGrant(admission.session, client, {
     scopes: splitScopes(paramOf(ctx, SCOPES_PARAM)),
@@ -127,10 +137,9 @@ function isInteractive(ctx: ProtocolContext): boolean {
   return ctx.oidc.prompts.has('login') || ctx.oidc.prompts.has('select_account');
 }
 
-/** oidc-provider has checked the hint's signature. */
 function checkHint(ctx: ProtocolContext, admission: Admission): Admission {
-  const hint = paramOf(ctx, 'id_token_hint');
-  if (admission.kind !== 'admitted' || !hint || decodeJwt(hint).sub === admission.identity.sub) return admission;
+  const hinted = paramOf(ctx, HINTED_PARAM);
+  if (admission.kind !== 'admitted' || !hinted || hinted === admission.identity.sub) return admission;
   const cause = 'another person is signed in than id_token_hint names';
   if (ctx.oidc.route === 'resume') throw new errors.LoginRequired(cause);
   return { kind: 'sign-in', cause };

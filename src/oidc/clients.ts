@@ -38,10 +38,11 @@ export function toClientMetadata(client: ClientConfig, algorithm: SigningAlgorit
 
 export function adaptClients(provider: Provider, config: Config): void {
   provider.Client.prototype.compareClientSecret = function compare(given: string): boolean {
-    const hashed = Buffer.from(hashClientSecret(given));
+    // Many clients send Basic credentials without form encoding, and then each + of the secret arrives as a space.
+    const readings = [given, given.replaceAll(' ', '+')].map((text) => Buffer.from(hashClientSecret(text)));
     return (findClient(config, this.clientId)?.secrets ?? []).some((secret) => {
       const expected = Buffer.from(secret.startsWith(HASH_PREFIX) ? secret : hashClientSecret(secret));
-      return expected.length === hashed.length && timingSafeEqual(expected, hashed);
+      return readings.some((hashed) => expected.length === hashed.length && timingSafeEqual(expected, hashed));
     });
   };
 

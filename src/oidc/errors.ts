@@ -3,13 +3,18 @@ import type { WebContext } from './context.js';
 
 /** A refusal whose description is safe for the caller to read. */
 export class OAuthRefusal extends errors.CustomOIDCProviderError {
-  /** Set where the true cause has gone to the audit log already. */
-  audited = false;
+  needsAudit = true;
 
   constructor(code: string, description: string, status = 400) {
     super(code, description);
     this.status = status;
     this.statusCode = status;
+  }
+
+  /** For an answer that is routine, or whose true cause is in the audit log already. It gets a plain log line. */
+  unaudited(): this {
+    this.needsAudit = false;
+    return this;
   }
 }
 

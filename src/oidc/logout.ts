@@ -34,10 +34,20 @@ export async function readLogoutRequest(issuer: Issuer, params: LogoutParams): P
   const hinted = claims && { sub: claims.sub, sessionId: claims.sid };
   if (uri === undefined) return { kind: 'valid', client, hinted };
 
-  if (!(client ? [client] : issuer.config.clients).some(({ logoutUris }) => logoutUris.includes(uri))) {
+  if (!(client ? [client] : issuer.config.clients).some((each) => mayReturnTo(each, uri))) {
     return { kind: 'invalid', client, cause: 'post_logout_redirect_uri is not among the logoutUris of the client' };
   }
   const destination = new URL(uri);
   if (state !== undefined) destination.searchParams.set('state', state);
   return { kind: 'valid', client, hinted, destination: destination.href };
+}
+
+/** A native app listens on whichever loopback port is free (RFC 8252, section 7.3). */
+function mayReturnTo({ type, logoutUris }: ClientConfig, uri: string): boolean {
+  if (type !== 'native') return logoutUris.includes(uri);
+  return URL.canParse(uri) && logoutUris.map(withoutLoopbackPort).includes(withoutLoopbackPort(uri));
+}
+
+function withoutLoopbackPort(uri: string): string {
+  return uri.replace(/^(http:\/\/(?:127\.0\.0\.1|\[::1\]|localhost)):\d+(?=[/?]|$)/, '$1');
 }

@@ -5,9 +5,10 @@ import { outageOf } from '../accounts/services.js';
 import { messageOf } from '../log/log.js';
 import { type Front, type Issuer, type ProtocolContext, paramOf } from './context.js';
 import { answerError, describeError, OAuthRefusal } from './errors.js';
-import { isAuthorizationPath } from './routes.js';
+import { isAuthorizationPath, JSON_ROUTES, ROUTES } from './routes.js';
 import { answerTokenStatus } from './token-status.js';
 
+const ALLOW_ORIGIN = 'Access-Control-Allow-Origin';
 const REFUSAL_EVENTS = [
   'authorization',
   'grant',
@@ -19,25 +20,34 @@ const REFUSAL_EVENTS = [
 
 /** Gives every answer of oidc-provider our form: a cause, a request id, an audit line, and 503 for an outage. */
 export function finishResponses(provider: Provider, issuer: Issuer, front: Front): void {
+  const refusals = new WeakMap<object, errors.OIDCProviderError>();
   provider.on('server_error', (ctx, error) => {
     ctx.state.fault = error;
   });
   for (const name of REFUSAL_EVENTS) {
-    (provider as EventEmitter).on(`${name}.error`, (ctx: ProtocolContext, error: errors.OIDCProviderError) =>
-      auditRefusal(issuer, ctx, error),
-    );
+    (provider as EventEmitter).on(`${name}.error`, (ctx: ProtocolContext, error: errors.OIDCProviderError) => {
+      refusals.set(ctx, error);
+      logRefusal(issuer, ctx, error);
+    });
   }
   decorateResponseModes(provider, issuer, front);
 
   provider.use(async (koa, next) => {
-    await next();
     const ctx = koa as ProtocolContext;
+    // The server has decided which origins may read the answer. oidc-provider would open it to all others.
+    const sharesAnswer = ctx.res.hasHeader(ALLOW_ORIGIN);
+    await next();
+    if (!sharesAnswer) ctx.remove(ALLOW_ORIGIN);
     if (ctx.state.fault) throw ctx.state.fault;
     const { error, error_description: description } = (ctx.body ?? {}) as Record<string, string | undefined>;
     const asksStatus = ctx.oidc?.route === 'introspection' || ctx.oidc?.route === 'revocation';
     if (asksStatus && (ctx.status === 200 || error === 'unsupported_token_type')) return answerTokenStatus(issuer, ctx);
+    if (ctx.status === 404 && JSON_ROUTES.has(ctx.path)) return refuseMethod(issuer, ctx);
     if (error === undefined) return;
-    if (!isAuthorizationPath(ctx.path)) return answerError(ctx, ctx.status, error, description ?? error);
+    if (!isAuthorizationPath(ctx.path)) {
+      const cause = error === 'invalid_client' ? clientProblem(ctx, refusals.get(ctx)) : description;
+      return answerError(ctx, ctx.status, error, cause ?? error);
+    }
 
     const app = typeof ctx.query.app === 'string' ? ctx.query.app : undefined;
     if (ctx.oidc?.route === 'resume' && !ctx.oidc.params?.client_id) return front.showExpired(ctx, app);
@@ -77,9 +87,30 @@ function adviceFor(ctx: ProtocolContext, error: string, description: string | un
   return `the redirect_uri ${paramOf(ctx, 'redirect_uri')} is not among the redirectUris of this client`;
 }
 
-function auditRefusal(issuer: Issuer, ctx: ProtocolContext, error: errors.OIDCProviderError): void {
-  if ((error instanceof OAuthRefusal && error.audited) || error instanceof errors.UnsupportedTokenType) return;
+function refuseMethod(issuer: Issuer, ctx: ProtocolContext): void {
+  const method = ctx.path === ROUTES.jwks || ctx.path.startsWith('/.well-known/') ? 'GET' : 'POST';
+  const reason = `${ctx.path} takes ${method} requests`;
+  issuer.log.info({ ...ctx.state.caller, reason }, 'bad request');
+  ctx.set('Allow', method);
+  answerError(ctx, 405, 'invalid_request', reason);
+}
+
+/** Client ids are public, and so is how each authenticates, so the cause is safe to name. */
+function clientProblem(ctx: ProtocolContext, error: errors.OIDCProviderError | undefined): string {
+  const failed = 'client authentication failed';
+  const method = ctx.oidc.client?.clientAuthMethod;
+  if (method === undefined) return `${failed}: no client with that id is in the config`;
+  if (!error?.error_detail?.includes('authentication mechanism')) return `${failed}: ${error?.error_detail}`;
+  if (method === 'none') return `${failed}: this client has no secret, so it must send client_id alone`;
+  return `${failed}: this client must send ${method === 'private_key_jwt' ? 'a client_assertion' : 'its secret'}`;
+}
+
+function logRefusal(issuer: Issuer, ctx: ProtocolContext, error: errors.OIDCProviderError): void {
+  if (error instanceof errors.UnsupportedTokenType) return;
   const { sub, username } = ctx.state.person ?? ctx.state.session?.proof ?? {};
   const reason = [error.error, error.error_description, error.error_detail].filter(Boolean).join(': ');
-  issuer.audit.record('refusal', ctx.state.caller, { sub, username, client: ctx.oidc?.client?.clientId, reason });
+  const details = { sub, username, client: ctx.oidc?.client?.clientId, reason };
+  if (error instanceof OAuthRefusal && !error.needsAudit)
+    issuer.log.info({ ...ctx.state.caller, ...details }, 'refused');
+  else issuer.audit.record('refusal', ctx.state.caller, details);
 }

@@ -14,12 +14,13 @@ const PROOF_WINDOW_MS = 600_000;
 export async function answerUserinfo(issuer: Issuer, ctx: WebContext, tokenInBody: string | undefined): Promise<void> {
   const [, given = 'Bearer', token = tokenInBody] = /^(Bearer|DPoP) +(\S+)$/i.exec(ctx.get('authorization')) ?? [];
   const usesDpop = given.toLowerCase() === 'dpop';
+  let clientId: string | undefined;
   const refuse = (code: string, cause: string): void => {
     const challenge = `error="${code}", error_description="${describeError(ctx, cause)}"`;
     ctx.set('WWW-Authenticate', `${usesDpop ? 'DPoP' : 'Bearer'} ${token ? challenge : 'realm="userinfo"'}`);
     answerError(ctx, code === 'insufficient_scope' ? 403 : 401, code, cause);
     const { sub, username } = ctx.state.person ?? {};
-    issuer.audit.record('refusal', ctx.state.caller, { sub, username, reason: `userinfo: ${cause}` });
+    issuer.audit.record('refusal', ctx.state.caller, { sub, username, client: clientId, reason: `userinfo: ${cause}` });
   };
   if (!token) return refuse('invalid_token', 'send an access token in the Authorization header');
 
@@ -27,6 +28,7 @@ export async function answerUserinfo(issuer: Issuer, ctx: WebContext, tokenInBod
   if (access.kind === 'dead') return refuse('invalid_token', `the token is refused: ${access.cause}`);
   const { claims, client, grant } = access;
   ctx.state.person = grant?.proof;
+  clientId = client.id;
   if (usesDpop !== (claims.cnf !== undefined)) {
     return refuse(
       'invalid_token',

@@ -1,11 +1,11 @@
 import type Router from '@koa/router';
 import { networkOf } from '../accounts/address-limit.js';
-import type { Admitted } from '../accounts/admit.js';
-import { causeOf } from '../accounts/reasons.js';
+import { type Admitted, admit } from '../accounts/admit.js';
 import type { RequestState, WebContext } from '../oidc/context.js';
 import { approveDevice, denyDevice, findWaitingDevice, type WaitingDevice } from '../oidc/device.js';
 import { ROUTES } from '../oidc/routes.js';
 import { newId } from '../store/secrets.js';
+import { currentSession } from './browser.js';
 import { requireSession } from './flow.js';
 import { csrfToken, readOwnForm } from './forms.js';
 import { goTo, queryOf, type Site, showNotice } from './site.js';
@@ -67,7 +67,14 @@ function requirePerson(site: Site, ctx: WebContext, device: WaitingDevice): Prom
 
 async function askPerson(site: Site, ctx: WebContext): Promise<void> {
   const device = await findDevice(site, ctx, queryOf(ctx, 'user_code') ?? '');
-  if (device && queryOf(ctx, 'back')) return deny(site, ctx, device, causeOf('missing-role'));
+  if (device && queryOf(ctx, 'back')) {
+    // Any link can say `back`, so it counts only for someone who really has no access.
+    const admission = await admit(site, await currentSession(site, ctx), {
+      client: device.client,
+      caller: ctx.state.caller,
+    });
+    if (admission.kind === 'no-access') return deny(site, ctx, device, admission.cause);
+  }
   const person = device && (await requirePerson(site, ctx, device));
   if (!device || !person) return;
   site.pages.show(ctx, 'device-confirm', {
@@ -104,6 +111,12 @@ async function takeAnswer(site: Site, ctx: WebContext): Promise<void> {
 
 async function deny(site: Site, ctx: WebContext, device: WaitingDevice, reason: string): Promise<void> {
   await denyDevice(site, device, reason);
-  site.audit.record('refusal', ctx.state.caller, { client: device.client.id, reason: `device: ${reason}` });
+  const { sub, username } = (await currentSession(site, ctx))?.proof ?? {};
+  site.audit.record('refusal', ctx.state.caller, {
+    sub,
+    username,
+    client: device.client.id,
+    reason: `device: ${reason}`,
+  });
   showNotice(site, ctx, 200, { heading: 'The device was not signed in', text: 'You can close this page.' });
 }

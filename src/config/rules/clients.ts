@@ -36,6 +36,13 @@ export function checkClients(settings: DraftSettings, report: Report): void {
 }
 
 function checkConfidential(client: Client, type: ClientType, path: KeyPath, report: Report): void {
+  if (client.secret?.length && client.jwks) {
+    report.add(
+      [...path, 'jwks'],
+      'a client has a secret or jwks, not both',
+      'Remove the one that the app does not use.',
+    );
+  }
   if (client.secret?.length || client.jwks || report.covers([...path, 'jwks'])) return;
   report.add(
     [...path, 'secret'],

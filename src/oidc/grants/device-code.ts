@@ -13,8 +13,7 @@ export const deviceCode: GrantHandler = {
     if (code.exp * 1000 <= issuer.now()) throw new OAuthRefusal('expired_token', 'the device code has expired');
     if (code.denial !== undefined) throw new OAuthRefusal('access_denied', code.denial);
     if (code.grantId === undefined) {
-      const waiting = new OAuthRefusal('authorization_pending', 'the person has not answered yet');
-      throw Object.assign(waiting, { audited: true });
+      throw new OAuthRefusal('authorization_pending', 'the person has not answered yet').unaudited();
     }
     return continueGrant(issuer, request, await grantOfCode(issuer, request, code.grantId), { kind: 'code' });
   },

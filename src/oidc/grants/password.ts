@@ -24,7 +24,7 @@ export const password: GrantHandler = {
       clientId: client.id,
       knowsBrowser: () => false,
     });
-    if (outcome.kind === 'refused') throw Object.assign(refusalOf(outcome.reason), { audited: true });
+    if (outcome.kind === 'refused') throw refusalOf(outcome.reason).unaudited();
 
     const { identity, proof } = outcome;
     request.concerns(proof);
