@@ -116,7 +116,8 @@ export async function checkContents(
   let people: Entry[] = [];
   const somePeople = async (): Promise<Verdict> => {
     await assertBase(connection, layout.people);
-    people = await connection.search({ ...layout.people, attributes: [id] }, SAMPLE);
+    // Samba ignores the limit.
+    people = (await connection.search({ ...layout.people, attributes: [id] }, SAMPLE)).slice(0, SAMPLE);
     if (people.length === 0) throw new Error(`nobody is found under ${layout.people.base}`);
     const nameless = people.find((entry) => entry.bytes(id).length === 0);
     if (nameless) return failed(`${nameless.dn} has no readable ${id}`, 'Correct attributes.id, or allow reading it.');
