@@ -3,7 +3,7 @@ import type { ClientConfig } from '../config/config.js';
 import type { Claims } from '../policy/decide.js';
 import type { Grant } from '../store/grants.js';
 import type { Issuer } from './context.js';
-import { OPAQUE_TOKEN } from './tokens.js';
+import { OPAQUE_TOKEN } from './token-format.js';
 
 export interface AccessClaims extends Claims {
   sub: string;

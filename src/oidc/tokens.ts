@@ -8,14 +8,10 @@ import { newSecret } from '../store/secrets.js';
 import { type Issuer, toSeconds } from './context.js';
 import { OAuthRefusal } from './errors.js';
 import { ROUTES } from './routes.js';
+import { MAX_TOKEN_BYTES, OPAQUE_TOKEN, tokenBytes } from './token-format.js';
 
 export const SINGLE_FACTOR_ACR = 'sfa';
 export const MULTI_FACTOR_ACR = 'mfa';
-export const OPAQUE_TOKEN = 'OpaqueAccessToken';
-
-// Past this, web servers and proxies refuse the header that carries the token.
-export const MAX_TOKEN_BYTES = 8192;
-const HEADER_AND_SIGNATURE_BYTES = 460;
 
 export interface AccessTokenPlan {
   client: ClientConfig;
@@ -105,11 +101,6 @@ export function repeatedClaims(client: ClientConfig, claims: Claims): TokenRespo
   return Object.fromEntries(
     client.tokenResponse.filter((name) => Object.hasOwn(claims, name)).map((name) => [name, claims[name]]),
   );
-}
-
-/** The size of the signed token, to within a few bytes. */
-export function tokenBytes(claims: Claims): number {
-  return Math.ceil((Buffer.byteLength(JSON.stringify(claims)) * 4) / 3) + HEADER_AND_SIGNATURE_BYTES;
 }
 
 function signInClaims({ proof, sessionId }: Grant): Claims {
