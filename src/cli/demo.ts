@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -9,8 +9,7 @@ import { configOf } from './config-option.js';
 import { printLines } from './output.js';
 import { runServer } from './run-server.js';
 
-const SAMPLE_CONFIG = fileURLToPath(new URL('../../config/demo/gatehouse.yaml', import.meta.url));
-const SAMPLE_DIRECTORY = fileURLToPath(new URL('../../config/demo/directory.yaml', import.meta.url));
+const SAMPLES = fileURLToPath(new URL('../../config/demo', import.meta.url));
 
 const SAMPLE_ACCOUNTS = [
   '  user    password    shows',
@@ -28,16 +27,21 @@ export function addDemo(program: Command): void {
       const { SAMPLE_PATH, sampleApp } = await import('../server/sample-app.js');
       const ownConfig = command.optsWithGlobals().config !== undefined;
       const folder = mkdtempSync(join(tmpdir(), 'gatehouse-demo-'));
-      const env = { DEMO_PORT: String(port), DEMO_STORE: join(folder, 'gatehouse.db') };
+      const sample = join(folder, 'gatehouse.yaml');
+      const advice = [
+        `Edit them in ${join(folder, 'directory.yaml')}`,
+        `Try: gatehouse explain ann --config ${sample}`,
+      ];
       const started = (config: Config): void =>
         printLines([
           '',
           `Open ${config.issuer}${SAMPLE_PATH} and sign in. Ctrl-C stops the demo.`,
           '',
-          ...(ownConfig ? [] : [...SAMPLE_ACCOUNTS, '', `Edit them in ${SAMPLE_DIRECTORY}`, '']),
+          ...(ownConfig ? [] : [...SAMPLE_ACCOUNTS, '', ...advice, '']),
         ]);
       try {
-        await runServer(() => (ownConfig ? configOf(command) : loadConfig(SAMPLE_CONFIG, env)), {
+        if (!ownConfig) copySamples(folder, port);
+        await runServer(() => (ownConfig ? configOf(command) : loadConfig(sample, {})), {
           extra: sampleApp,
           started,
         });
@@ -45,6 +49,17 @@ export function addDemo(program: Command): void {
         rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
       }
     });
+}
+
+/** The console's editor and the other commands then work on a copy, and the package stays as it is. */
+function copySamples(folder: string, port: number): void {
+  for (const name of ['gatehouse.yaml', 'directory.yaml']) {
+    const text = readFileSync(join(SAMPLES, name), 'utf8');
+    writeFileSync(
+      join(folder, name),
+      text.replaceAll('${DEMO_PORT}', String(port)).replace('${DEMO_STORE}', 'gatehouse.db'),
+    );
+  }
 }
 
 function parsePort(text: string): number {

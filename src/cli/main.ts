@@ -5,11 +5,19 @@ import { ConfigError } from '../config/problems.js';
 import { addBackup } from './backup.js';
 import { addCheck } from './check.js';
 import { addDemo } from './demo.js';
+import { addDoctor } from './doctor.js';
+import { addExplain } from './explain.js';
+import { addFactors } from './factors.js';
+import { addInit } from './init.js';
+import { addInspect } from './inspect.js';
 import { addKeys } from './keys.js';
 import { addMoveStore } from './move-store.js';
-import { EXIT, printError } from './output.js';
+import { EXIT, printError, WrongCall } from './output.js';
+import { addPlan } from './plan.js';
+import { addRevoke } from './revoke.js';
 import { addSecret } from './secret.js';
 import { addServe } from './serve.js';
+import { addUnlink } from './unlink.js';
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
 
@@ -21,7 +29,22 @@ const program = new Command('gatehouse')
   .showHelpAfterError('Run "gatehouse --help" for the commands and their options.')
   .exitOverride();
 
-for (const add of [addDemo, addServe, addCheck, addSecret, addKeys, addBackup, addMoveStore]) add(program);
+const setUp = [addDemo, addInit, addCheck, addDoctor, addServe];
+const people = [addExplain, addPlan, addInspect, addRevoke, addFactors, addUnlink];
+const upkeep = [addSecret, addKeys, addBackup, addMoveStore];
+for (const [heading, commands] of Object.entries({
+  'Set up and run:': setUp,
+  'People and tokens:': people,
+  'Upkeep:': upkeep,
+})) {
+  program.commandsGroup(heading);
+  for (const add of commands) add(program);
+}
+
+// A reader such as `head` may leave before the output ends.
+process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+  if (error.code !== 'EPIPE') throw error;
+});
 
 try {
   await program.parseAsync();
@@ -30,6 +53,6 @@ try {
     process.exitCode = error.exitCode === 0 ? EXIT.fine : EXIT.wrongCall;
   } else {
     printError(error, process.argv.includes('--json'));
-    process.exitCode = error instanceof ConfigError ? EXIT.wrongCall : EXIT.failed;
+    process.exitCode = error instanceof ConfigError || error instanceof WrongCall ? EXIT.wrongCall : EXIT.failed;
   }
 }

@@ -2,6 +2,9 @@ import { ConfigError } from '../config/problems.js';
 
 export const EXIT = { fine: 0, failed: 1, wrongCall: 2 } as const;
 
+/** The command was called wrongly. */
+export class WrongCall extends Error {}
+
 export interface ReportOptions {
   json?: boolean;
 }
@@ -27,4 +30,27 @@ export function printError(error: unknown, json: boolean): void {
   const problems = error instanceof ConfigError ? error.problems : undefined;
   if (json) report({ json }, { ok: false, error: message, problems }, () => []);
   else printLines(problems ? message.split('\n') : [`gatehouse: ${message}`], process.stderr);
+}
+
+/** Lines up cells in columns. A column is as wide as its widest cell, within reason. */
+export function columns(rows: readonly (readonly string[])[], indent = '  '): string[] {
+  const cells = rows.map((row) => row.map(printable));
+  const widths: number[] = [];
+  for (const row of cells) {
+    for (const [index, cell] of row.entries()) widths[index] = Math.max(widths[index] ?? 0, Math.min(cell.length, 32));
+  }
+  return cells.map((row) => (indent + row.map((cell, index) => cell.padEnd(widths[index] ?? 0)).join('  ')).trimEnd());
+}
+
+/** Joins names with commas into lines that fit a terminal. */
+export function wrapped(names: readonly string[], indent: string): string[] {
+  const width = Math.min(process.stdout.columns || 100, 120) - indent.length;
+  const lines: string[] = [];
+  for (const [index, name] of names.entries()) {
+    const word = index < names.length - 1 ? `${name},` : name;
+    const last = lines.at(-1);
+    if (last !== undefined && last.length + 1 + word.length <= width) lines[lines.length - 1] = `${last} ${word}`;
+    else lines.push(word);
+  }
+  return lines.map((line) => indent + line);
 }

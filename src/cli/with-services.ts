@@ -1,19 +1,54 @@
 import type { Services } from '../accounts/services.js';
 import type { Config } from '../config/config.js';
+import type { Log } from '../log/log.js';
+
+/** Warnings and worse, on standard error. */
+export async function commandLog(): Promise<Log> {
+  const { createLog } = await import('../log/log.js');
+  return createLog(process.stderr.fd).child({}, { level: 'warn' });
+}
 
 /** Opens the store and the directories for a command that runs beside a server. Its log goes to standard error. */
 export async function withServices<Result>(
   config: Config,
   work: (services: Services) => Promise<Result>,
 ): Promise<Result> {
-  const [{ closeServices, openServices }, { createLog }] = await Promise.all([
-    import('../accounts/open-services.js'),
-    import('../log/log.js'),
-  ]);
-  const services = await openServices(config, createLog(process.stderr.fd).child({}, { level: 'warn' }));
+  const { closeServices, openServices } = await import('../accounts/open-services.js');
+  const services = await openServices(config, await commandLog());
   try {
     return await work(services);
   } finally {
     await closeServices(services);
+  }
+}
+
+/** As `withServices`, but it neither creates nor migrates a store. `otherwise` is told why there is none to use. */
+export async function withExistingStore<Result>(
+  config: Config,
+  work: (services: Services) => Promise<Result>,
+  otherwise: (obstacle: string) => Promise<Result> = (obstacle) => Promise.reject(new Error(obstacle)),
+): Promise<Result> {
+  const { storeObstacle } = await import('../admin/existing-store.js');
+  const obstacle = await storeObstacle(config).catch((error: Error) => error.message);
+  return obstacle === undefined ? withServices(config, work) : otherwise(obstacle);
+}
+
+export type Directories = Pick<Services, 'config' | 'policy' | 'domains' | 'log'>;
+
+/** The directories and the policy, with no store. */
+export async function withDirectories<Result>(
+  config: Config,
+  work: (directories: Directories) => Promise<Result>,
+): Promise<Result> {
+  const [{ domainsFor }, { compilePolicy }, log] = await Promise.all([
+    import('../accounts/open-services.js'),
+    import('../policy/decide.js'),
+    commandLog(),
+  ]);
+  const domains = domainsFor(config, log);
+  try {
+    return await work({ config, policy: compilePolicy(config), domains, log });
+  } finally {
+    await domains.close();
   }
 }

@@ -1,0 +1,97 @@
+import type { Services } from '../accounts/services.js';
+import type { Identity } from '../directory/directory.js';
+import { decide } from '../policy/decide.js';
+import { apisOf, appsOf, opensConsole } from './apps.js';
+
+export interface Difference {
+  gained: string[];
+  lost: string[];
+}
+
+export interface AccessChange {
+  roles: Difference;
+  apps: Difference;
+  /** Roles that the person keeps, but that a token starts or stops carrying. No `api`: the app's ID token. */
+  tokens: (Difference & { app: string; api?: string })[];
+  /** The apps that start or stop asking for a second factor. */
+  secondFactor: Difference;
+  console?: 'gained' | 'lost';
+}
+
+/** All that one person gets under one config. */
+export interface Access {
+  roles: string[];
+  console: boolean;
+  apps: Map<string, { secondFactor: boolean; carried: Map<string | undefined, string[]> }>;
+}
+
+export function accessOf({ config, policy }: Pick<Services, 'config' | 'policy'>, identity?: Identity): Access {
+  const apps: Access['apps'] = new Map();
+  if (!identity) return { roles: [], console: false, apps };
+  for (const client of appsOf(config)) {
+    const { allowed, claims, needsSecondFactor } = decide(identity, client, undefined, policy);
+    if (!allowed) continue;
+    const carried = new Map<string | undefined, string[]>([[undefined, claims.id.roles as string[]]]);
+    for (const api of apisOf(config, client)) {
+      carried.set(api.id, decide(identity, client, api, policy).claims.access.roles as string[]);
+    }
+    apps.set(client.id, { secondFactor: needsSecondFactor, carried });
+  }
+  const { roles } = decide(identity, undefined, undefined, policy);
+  return { roles, console: opensConsole(config, roles), apps };
+}
+
+/** Undefined: nothing changes. */
+export function changeBetween(before: Access, after: Access): AccessChange | undefined {
+  const roles = difference(before.roles, after.roles);
+  const kept = (list: readonly string[] = []): string[] =>
+    list.filter((role) => !roles.gained.includes(role) && !roles.lost.includes(role));
+  const keptApps = [...before.apps.keys()].filter((app) => after.apps.has(app));
+  const asking = ({ apps }: Access): string[] => keptApps.filter((app) => apps.get(app)?.secondFactor);
+  const change: AccessChange = {
+    roles,
+    apps: difference([...before.apps.keys()], [...after.apps.keys()]),
+    tokens: keptApps.flatMap((app) => {
+      const [was, is] = [before, after].map(({ apps }) => apps.get(app)?.carried);
+      return [...new Set([...(was?.keys() ?? []), ...(is?.keys() ?? [])])]
+        .map((api) => ({ app, api, ...difference(kept(was?.get(api)), kept(is?.get(api))) }))
+        .filter(differs);
+    }),
+    secondFactor: difference(asking(before), asking(after)),
+    ...(before.console !== after.console && { console: after.console ? 'gained' : 'lost' }),
+  };
+  return describeChange(change).length > 0 ? change : undefined;
+}
+
+/** `text` completes "they …". */
+export function describeChange(change: AccessChange): { gain: boolean; text: string }[] {
+  const both = ({ gained, lost }: Difference, what: (name: string) => string) => [
+    ...gained.map((name) => ({ gain: true, text: `gain ${what(name)}` })),
+    ...lost.map((name) => ({ gain: false, text: `lose ${what(name)}` })),
+  ];
+  const opens = change.console === 'gained';
+  return [
+    ...both(change.roles, (role) => `the role ${role}`),
+    ...both(change.apps, (app) => `the app ${app}`),
+    ...(change.console ? [{ gain: opens, text: `${opens ? 'gain' : 'lose'} the console` }] : []),
+    ...change.tokens.flatMap((token) =>
+      both(
+        token,
+        (role) => `${role} in the ${token.api ? `access token for ${token.api}` : 'ID token'} of ${token.app}`,
+      ),
+    ),
+    ...change.secondFactor.gained.map((app) => ({ gain: false, text: `need a second factor for ${app}` })),
+    ...change.secondFactor.lost.map((app) => ({ gain: true, text: `no longer need a second factor for ${app}` })),
+  ];
+}
+
+function difference(before: readonly string[], after: readonly string[]): Difference {
+  return {
+    gained: after.filter((name) => !before.includes(name)),
+    lost: before.filter((name) => !after.includes(name)),
+  };
+}
+
+function differs({ gained, lost }: Difference): boolean {
+  return gained.length + lost.length > 0;
+}

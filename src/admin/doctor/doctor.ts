@@ -1,0 +1,49 @@
+import type { Config, DomainConfig } from '../../config/config.js';
+import { diagnoseDomain } from '../../directory/diagnose.js';
+import { type Finding, failed } from '../../directory/diagnosis/finding.js';
+import { type Log, messageOf } from '../../log/log.js';
+import { count } from '../wording.js';
+import { diagnoseIssuer, diagnoseUpstream } from './issuers.js';
+import { diagnoseKerberos } from './keytab.js';
+import { diagnoseMappings } from './mappings.js';
+import { diagnoseStore } from './store.js';
+
+export type DomainDoctor = (domain: DomainConfig) => Promise<Finding[]>;
+
+/** Tries everything that the config relies on, and goes on past failures. It creates and changes nothing. */
+export async function doctor(config: Config, log: Log, diagnose: DomainDoctor = diagnoseDomain): Promise<Finding[]> {
+  const unusable = new Set<string>();
+  const ofDomains = Promise.all(
+    config.domains.map(async (domain) => {
+      const findings = await surviving('domain', domain.name, diagnose(domain));
+      if (!isUsable(findings)) unusable.add(domain.name);
+      return [...findings, ...(await diagnoseKerberos(domain, config.issuer))];
+    }),
+  );
+  const store = await diagnoseStore(config);
+  const parts = await Promise.all([
+    ofDomains.then((findings) => findings.flat()),
+    ofDomains.then(() => surviving('mappings', 'roles', diagnoseMappings(config, unusable, log))),
+    store.findings,
+    diagnoseIssuer(config, store.kid),
+    ...config.upstreams.map(diagnoseUpstream),
+  ]);
+  return parts.flat();
+}
+
+/** Whether some controller let the service account in. */
+export function isUsable(findings: readonly Finding[]): boolean {
+  return findings.some(({ check, status }) => (check === 'bind' || check === 'file') && status === 'ok');
+}
+
+export function summarize(findings: readonly Finding[]): string {
+  const amount = (wanted: Finding['status']): number => findings.filter(({ status }) => status === wanted).length;
+  if (amount('ok') === findings.length) return `All ${findings.length} checks passed.`;
+  return `${amount('failed')} failed, ${count(amount('warning'), 'warning')}, ${amount('ok')} passed.`;
+}
+
+function surviving(check: string, subject: string, findings: Promise<Finding[]>): Promise<Finding[]> {
+  return findings.catch((error: unknown) => [
+    { check, subject, ...failed(messageOf(error), 'Mend the domain’s settings.') },
+  ]);
+}

@@ -1,0 +1,97 @@
+import { checkMappings, type MappingStatus } from '../../accounts/mappings.js';
+import { domainsFor } from '../../accounts/open-services.js';
+import type { Config, GroupReference } from '../../config/config.js';
+import { nearestName } from '../../config/spelling.js';
+import { type Finding, failed, ok, type Verdict, warning } from '../../directory/diagnosis/finding.js';
+import type { Directory } from '../../directory/directory.js';
+import { leafValue } from '../../directory/dn.js';
+import type { Log } from '../../log/log.js';
+import { count } from '../wording.js';
+
+const CANDIDATES = 300;
+const SUGGESTIONS = 3;
+const DOMAIN_USERS_RID = '513';
+
+/** Leaves the domains in `unusable` alone: another bind with a wrong password would count towards a lockout. */
+export async function diagnoseMappings(config: Config, unusable: ReadonlySet<string>, log: Log): Promise<Finding[]> {
+  const domains = domainsFor({ ...config, domains: config.domains.filter(({ name }) => !unusable.has(name)) }, log);
+  const mayBeThere = ({ status, reference }: MappingStatus): boolean =>
+    unusable.size > 0 && (status === 'unknown-domain' || (status === 'not-found' && reference.kind !== 'name'));
+  try {
+    const mappings = await checkMappings(config, domains);
+    const findings: Finding[] = [];
+    for (const mapping of mappings) if (!mayBeThere(mapping)) findings.push(await judgeMapping(mapping));
+    const skipped = mappings.filter(mayBeThere).length;
+    if (skipped === 0) return findings;
+    const verdict = warning(`${count(skipped, 'mapping')} not checked`, `Mend ${[...unusable].join(', ')} first.`);
+    return [...findings, { check: 'mappings', subject: 'roles', ...verdict }];
+  } finally {
+    await domains.close();
+  }
+}
+
+export async function judgeMapping(mapping: MappingStatus): Promise<Finding> {
+  return { check: mapping.role, subject: 'roles', ...(await verdictOn(mapping)) };
+}
+
+async function verdictOn({ reference, status, groups, directories, problem }: MappingStatus): Promise<Verdict> {
+  const { text } = reference;
+  const isPattern = reference.kind === 'name' && reference.name.includes('*');
+  switch (status) {
+    case 'found': {
+      const granting = groups.filter((group) => !group.distribution);
+      if (isPattern) return ok(`${text} matches ${count(granting.length, 'group')}`);
+      return ok(reference.kind === 'sid' ? `${text} is ${granting[0]?.name}` : `${text} is found`);
+    }
+    case 'distribution':
+      return failed(
+        `${text} ${isPattern ? 'matches only distribution groups' : 'is a distribution group'}, which can grant nothing`,
+        'Make it a security group, or map another.',
+      );
+    case 'unknown-domain':
+      return failed(`${text} names no configured domain`, 'Before the backslash, write a NetBIOS or DNS name.');
+    case 'unchecked':
+      return failed(`${text} can't be looked up: ${problem}`, 'Mend the domain first.');
+    case 'not-found':
+      if (isPattern) return warning(`${text} matches no group`, 'Correct the pattern, or create such a group.');
+      return notFound(reference, directories).catch(() => failed(`${text} is not found`, 'Correct the name.'));
+  }
+}
+
+async function notFound(reference: GroupReference, directories: readonly Directory[]): Promise<Verdict> {
+  const detail = `${reference.text} is not found`;
+  if (reference.kind === 'sid') {
+    const sid = reference.sid.replace(/\d+$/, DOMAIN_USERS_RID);
+    const found = await Promise.all(directories.map((each) => each.findGroups([{ kind: 'sid', text: sid, sid }])));
+    if (found.flat(2).length > 0) return failed(detail, 'The group may have been deleted. Map another.');
+    return warning(
+      `${detail}, and is of no configured domain`,
+      'A group of another domain in the forest still grants the role, but "plan" can’t see its members.',
+    );
+  }
+  const name = reference.kind === 'name' ? reference.name : (leafValue(reference.dn) ?? '');
+  const nearest = (await Promise.all(directories.map((directory) => nearestGroups(directory, name)))).flat();
+  if (nearest.length > 0) return failed(detail, `Did you mean ${nearest.join(' or ')}?`);
+  return failed(detail, 'Use the group’s "pre-Windows 2000" name (sAMAccountName), its DN or its SID.');
+}
+
+/** A slip or two leaves some part of the name whole, and the directory can search for parts. */
+async function nearestGroups(directory: Directory, name: string): Promise<string[]> {
+  const parts = [1, 2, 3].flatMap((pieces) => {
+    const size = Math.max(2, Math.ceil(name.length / pieces));
+    return Array.from({ length: pieces }, (_, index) => name.slice(index * size, (index + 1) * size).trim());
+  });
+  const candidates = new Set<string>();
+  for (const part of new Set(parts.filter((each) => each.length > 1))) {
+    for (const group of await directory.searchGroups(part, CANDIDATES)) if (group.name) candidates.add(group.name);
+  }
+  const nearest: string[] = [];
+  while (nearest.length < SUGGESTIONS) {
+    const left = [...candidates].filter((candidate) => !nearest.includes(candidate));
+    const next = nearestName(name, left) ?? left.find((each) => each.toLowerCase().includes(name.toLowerCase()));
+    if (next === undefined) break;
+    nearest.push(next);
+  }
+  const { netbiosName } = await directory.describe();
+  return nearest.map((found) => `${netbiosName}\\${found}`);
+}

@@ -1,0 +1,139 @@
+import { causeOf } from '../accounts/reasons.js';
+import type { Services } from '../accounts/services.js';
+import type { ClientConfig } from '../config/config.js';
+import type { Directory, Group, Identity, MembershipLink } from '../directory/directory.js';
+import { MAX_TOKEN_BYTES, tokenBytes } from '../oidc/token-format.js';
+import {
+  type AccountProblem,
+  accountProblem,
+  type Claims,
+  decide,
+  type Refusal,
+  uniqueName,
+} from '../policy/decide.js';
+import type { RoleGrant } from '../policy/role-index.js';
+import { apisOf, appsOf, opensConsole } from './apps.js';
+import { type ChainStep, chainFinder } from './chains.js';
+
+export interface RoleReason {
+  role: string;
+  /** The group as the config names it. */
+  mapping: string;
+  chain: ChainStep[];
+}
+
+export interface AppExplanation {
+  id: string;
+  name: string;
+  allowed: boolean;
+  reason: string;
+  needsSecondFactor: boolean;
+  /** Absent where the app is refused. With every scope, and without the protocol's own claims. */
+  tokens?: { id: Claims; userinfo: Claims; access: { api: string | null; claims: Claims }[] };
+  warnings: string[];
+}
+
+export interface Explanation {
+  account: {
+    username: string;
+    sub: string;
+    preferredUsername: string;
+    name?: string;
+    domain: string;
+    dn: string;
+    state: 'active' | AccountProblem;
+    cause?: string;
+    passwordExpiresAt?: string;
+  };
+  roles: string[];
+  reasons: RoleReason[];
+  /** Roles that a distribution group would grant, were it a security group. */
+  blocked: RoleReason[];
+  groups: string[];
+  /** Before any app narrows them. */
+  claims: Claims;
+  /** For every app. An app may also ask for one by itself. */
+  needsSecondFactor: boolean;
+  /** Absent where the console is off. */
+  console?: boolean;
+  apps: AppExplanation[];
+}
+
+type Rules = Pick<Services, 'config' | 'policy'>;
+
+// About what the token endpoint adds: issuer, audience, times and ids.
+const PROTOCOL_BYTES = 450;
+
+export async function explain(
+  rules: Rules,
+  directory: Directory,
+  identity: Identity,
+  clients: readonly ClientConfig[] = appsOf(rules.config),
+): Promise<Explanation> {
+  const links = await directory.membershipLinks(identity);
+  const chainTo = chainFinder(identity.sub, links);
+  const traced = (grants: readonly RoleGrant[]): RoleReason[] =>
+    grants
+      .map(({ role, mapping, group }) => ({ role, mapping, chain: chainTo(group) }))
+      .sort((first, second) => first.role.localeCompare(second.role) || first.chain.length - second.chain.length);
+  const { roles, claims, reasons, needsSecondFactor } = decide(identity, undefined, undefined, rules.policy);
+  const wouldBe = decide({ ...identity, groups: asSecurityGroups(links) }, undefined, undefined, rules.policy);
+  const problem = accountProblem(identity);
+  const { sub, preferredUsername, name, domain, dn, passwordExpiresAt } = identity;
+  return {
+    account: {
+      ...{ username: uniqueName(identity), sub, preferredUsername, name, domain, dn },
+      state: problem ?? 'active',
+      cause: problem && causeOf(problem),
+      passwordExpiresAt: passwordExpiresAt === undefined ? undefined : new Date(passwordExpiresAt).toISOString(),
+    },
+    roles,
+    reasons: traced(reasons.roles),
+    blocked: traced(wouldBe.reasons.roles.filter(({ role }) => !roles.includes(role))),
+    groups: identity.groups.map((group) => group.name ?? group.id).sort((a, b) => a.localeCompare(b)),
+    claims: claims.id,
+    needsSecondFactor,
+    console: rules.config.admin && !problem && opensConsole(rules.config, roles),
+    apps: clients.map((client) => explainApp(rules, identity, client)),
+  };
+}
+
+function asSecurityGroups(links: readonly MembershipLink[]): Group[] {
+  const groups = new Map(links.map(({ group }) => [group.id, group]));
+  return [...groups.values()].filter((group) => group.distribution).map((group) => ({ ...group, distribution: false }));
+}
+
+function explainApp({ config, policy }: Rules, identity: Identity, client: ClientConfig): AppExplanation {
+  const { allowed, claims, reasons, needsSecondFactor } = decide(identity, client, undefined, policy);
+  const app = { id: client.id, name: client.name, allowed, needsSecondFactor };
+  if (reasons.refusal) return { ...app, reason: describeRefusal(reasons.refusal), warnings: [] };
+
+  const apis = apisOf(config, client);
+  const access = (apis.length > 0 ? apis : [undefined]).map((api) => ({
+    api,
+    claims: decide(identity, client, api, policy).claims.access,
+  }));
+  const signed = access
+    .filter(({ api }) => api?.format !== 'opaque')
+    .map(({ api, claims }) => ({ what: `access token${api ? ` for ${api.id}` : ''}`, claims }));
+  return {
+    ...app,
+    reason: client.allow ? `it allows ${client.allow.join(', ')}` : 'it is open to everyone',
+    tokens: {
+      id: claims.id,
+      userinfo: claims.userinfo,
+      access: access.map(({ api, claims }) => ({ api: api?.id ?? null, claims })),
+    },
+    warnings: [{ what: 'ID token', claims: claims.id }, ...signed].flatMap(({ what, claims }) => {
+      const bytes = tokenBytes(claims) + PROTOCOL_BYTES;
+      return bytes > MAX_TOKEN_BYTES
+        ? `the ${what} would have about ${bytes} bytes, and none over 8 KB is issued: narrow its roles`
+        : [];
+    }),
+  };
+}
+
+function describeRefusal(refusal: Refusal): string {
+  if (refusal.kind !== 'missing-role') return causeOf(refusal.kind);
+  return `it needs ${refusal.anyOf.length === 1 ? 'the role' : 'one of the roles'} ${refusal.anyOf.join(', ')}`;
+}

@@ -1,0 +1,123 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isDeepStrictEqual } from 'node:util';
+import { checkMappings } from '../accounts/mappings.js';
+import { domainsFor } from '../accounts/open-services.js';
+import type { Services } from '../accounts/services.js';
+import type { Config } from '../config/config.js';
+import type { Finding } from '../directory/diagnosis/finding.js';
+import type { Domains, Identity } from '../directory/directory.js';
+import { compilePolicy, decide, uniqueName } from '../policy/decide.js';
+import { type AccessChange, accessOf, changeBetween } from './access-change.js';
+import { judgeMapping } from './doctor/mappings.js';
+import { count } from './wording.js';
+
+export interface AffectedPerson extends AccessChange {
+  username: string;
+  sub: string;
+}
+
+export interface Plan {
+  /** How many people were compared. */
+  compared: number;
+  /** Disabled and expired accounts, which get no token under either config. */
+  leftOut: number;
+  people: AffectedPerson[];
+  /** About the mappings that the new config adds. */
+  warnings: Finding[];
+}
+
+export type Progress = (domain: string, peopleRead: number) => void;
+
+type Side = Pick<Services, 'config' | 'policy' | 'domains'>;
+type Pair = [before: Identity | undefined, after: Identity | undefined];
+
+const PEOPLE_A_TURN = 250;
+
+/** Who would gain or lose what, if `next` took the place of the current config. */
+export async function plan(current: Side & Pick<Services, 'log'>, next: Config, progress?: Progress): Promise<Plan> {
+  const sameDomains = isDeepStrictEqual(current.config.domains, next.domains);
+  const domains = sameDomains ? current.domains : domainsFor(next, current.log);
+  try {
+    const after = { config: next, policy: compilePolicy(next), domains };
+    const compared = await compare(current, after, await pairUp(current, after, progress));
+    return { ...compared, warnings: await judgeNewMappings(current.config, next, domains) };
+  } finally {
+    if (!sameDomains) await domains.close();
+  }
+}
+
+export function summarizePlan({ people, compared, leftOut }: Plan): string {
+  const affected =
+    people.length === 0 ? 'Nobody is affected' : `${count(people.length, 'person is', 'people are')} affected`;
+  const rest = leftOut > 0 ? ` Left out: ${count(leftOut, 'disabled or expired account')}.` : '';
+  return `${affected}, of ${count(compared, 'person', 'people')}.${rest}`;
+}
+
+/** People with the same change together, the largest set first. */
+export function groupByChange(people: readonly AffectedPerson[]): { change: AccessChange; usernames: string[] }[] {
+  const groups = new Map<string, { change: AccessChange; usernames: string[] }>();
+  for (const { username, sub: _sub, ...change } of people) {
+    const key = JSON.stringify(change);
+    const group = groups.get(key) ?? { change, usernames: [] };
+    group.usernames.push(username);
+    groups.set(key, group);
+  }
+  return [...groups.values()].sort((first, second) => second.usernames.length - first.usernames.length);
+}
+
+/** A domain whose settings differ is read twice, as it may then hold other people. */
+async function pairUp(before: Side, after: Side, progress?: Progress): Promise<Pair[]> {
+  const pairs: Pair[] = [];
+  for (const name of new Set([...before.config.domains, ...after.config.domains].map((domain) => domain.name))) {
+    const settings = ({ config }: Side) => config.domains.find((domain) => domain.name === name);
+    const survey = async ({ domains }: Side): Promise<Map<string, Identity>> => {
+      progress?.(name, 0);
+      const people = (await domains.get(name)?.survey('everyone', (done) => progress?.(name, done))) ?? [];
+      return new Map(people.map((identity) => [identity.sub, identity]));
+    };
+    const was = await survey(before);
+    const is = isDeepStrictEqual(settings(before), settings(after)) ? was : await survey(after);
+    for (const sub of new Set([...was.keys(), ...is.keys()])) pairs.push([was.get(sub), is.get(sub)]);
+  }
+  return pairs;
+}
+
+async function compare(before: Side, after: Side, pairs: readonly Pair[]): Promise<Omit<Plan, 'warnings'>> {
+  // Apps and tokens follow from the roles, so each combination of roles is worked out once.
+  const known = new Map<string, AccessChange | undefined>();
+  const rolesOf = ({ policy }: Side, identity?: Identity) =>
+    identity && decide(identity, undefined, undefined, policy).roles;
+  const people: AffectedPerson[] = [];
+  let leftOut = 0;
+  for (const [index, pair] of pairs.entries()) {
+    if (index % PEOPLE_A_TURN === 0) await nextTurn();
+    const [was, is] = pair.map((identity) => identity && withoutPassingProblems(identity));
+    const person = is ?? was;
+    if (!person || person.disabled || person.expired) {
+      leftOut += 1;
+      continue;
+    }
+    const key = JSON.stringify([rolesOf(before, was), rolesOf(after, is)]);
+    if (!known.has(key)) known.set(key, changeBetween(accessOf(before, was), accessOf(after, is)));
+    const change = known.get(key);
+    if (change) people.push({ username: uniqueName(person), sub: person.sub, ...change });
+  }
+  const { compare: byName } = new Intl.Collator('en', { numeric: true });
+  people.sort((first, second) => byName(first.username, second.username));
+  return { compared: pairs.length - leftOut, leftOut, people };
+}
+
+/** Someone who is locked out or owes a new password will be back, and is affected then. */
+function withoutPassingProblems(identity: Identity): Identity {
+  return { ...identity, locked: false, password: 'valid' };
+}
+
+async function judgeNewMappings(current: Config, next: Config, domains: Domains): Promise<Finding[]> {
+  const roles = next.roles.map(({ role, groups }) => {
+    const old = current.roles.find((mapping) => mapping.role === role)?.groups ?? [];
+    return { role, groups: groups.filter((group) => !old.some(({ text }) => text === group.text)) };
+  });
+  const findings: Finding[] = [];
+  for (const mapping of await checkMappings({ ...next, roles }, domains)) findings.push(await judgeMapping(mapping));
+  return findings.filter(({ status }) => status !== 'ok');
+}

@@ -1,0 +1,55 @@
+import { resolve } from 'node:path';
+import type { Command } from 'commander';
+import { describeChange } from '../admin/access-change.js';
+import type { Progress } from '../admin/plan.js';
+import { count } from '../admin/wording.js';
+import { loadConfig } from '../config/load.js';
+import { configOf } from './config-option.js';
+import { describeFindings } from './findings.js';
+import { type ReportOptions, report, wrapped } from './output.js';
+import { withDirectories } from './with-services.js';
+
+const PROGRESS_LINE_MS = 2000;
+
+export function addPlan(program: Command): void {
+  program
+    .command('plan')
+    .description('show who would gain or lose which role or app under another config')
+    .argument('<file>', 'the new config')
+    .option('--json', 'print JSON')
+    .action(async (file: string, options: ReportOptions, command: Command) => {
+      const [config, next] = [configOf(command), loadConfig(resolve(file), process.env)];
+      const { groupByChange, plan, summarizePlan } = await import('../admin/plan.js');
+      const progress = showProgress(process.stderr);
+      const result = await withDirectories(config, (current) => plan(current, next, progress.update)).finally(
+        progress.end,
+      );
+      report(options, result, () => [
+        ...groupByChange(result.people).flatMap(({ change, usernames }) => [
+          `${count(usernames.length, 'person', 'people')} would`,
+          ...describeChange(change).map(({ gain, text }) => `  ${gain ? '+' : '-'} ${text}`),
+          ...wrapped(usernames, '    '),
+          '',
+        ]),
+        ...describeFindings(result.warnings),
+        summarizePlan(result),
+      ]);
+    });
+}
+
+/** One line that rewrites itself in a terminal; elsewhere a line now and then. */
+function showProgress(stream: NodeJS.WriteStream): { update: Progress; end(): void } {
+  const clear = '\r\x1b[K';
+  let shown = { domain: '', at: 0 };
+  return {
+    update: (domain, read) => {
+      const line = `Reading ${domain}…${read > 0 ? ` ${count(read, 'person', 'people')}` : ''}`;
+      if (stream.isTTY) stream.write(clear + line);
+      else if (domain !== shown.domain || Date.now() - shown.at >= PROGRESS_LINE_MS) {
+        stream.write(`${line}\n`);
+        shown = { domain, at: Date.now() };
+      }
+    },
+    end: () => void (stream.isTTY && stream.write(clear)),
+  };
+}
