@@ -28,6 +28,7 @@ export interface Fixtures {
 export async function createApp(site: Site, fixtures: Fixtures): Promise<RequestListener> {
   const router = new Router<RequestState>({ sensitive: true });
   addPages(router, site);
+  if (site.config.admin) (await import('../admin/console/routes.js')).addConsole(router, site);
   router.get(ROUTES.userinfo, (ctx) => answerUserinfo(site, ctx, undefined));
   router.post(ROUTES.userinfo, async (ctx) =>
     answerUserinfo(site, ctx, (await readForm(ctx)).text('access_token') || undefined),

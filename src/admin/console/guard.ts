@@ -1,0 +1,83 @@
+import type Router from '@koa/router';
+import type { Identity } from '../../directory/directory.js';
+import type { RequestState, WebContext } from '../../oidc/context.js';
+import { uniqueName } from '../../policy/decide.js';
+import { ACCOUNT_PATH, otherAccountUrl, requireSession } from '../../signin/flow.js';
+import { csrfToken, type Form, readOwnForm } from '../../signin/forms.js';
+import { goTo, type Site, showNotice } from '../../signin/site.js';
+import { opensConsole } from '../apps.js';
+import { count } from '../wording.js';
+
+export const CONSOLE_PATH = '/admin';
+
+/** One request by an admin. */
+export class Visit {
+  constructor(
+    readonly site: Site,
+    readonly ctx: WebContext,
+    readonly admin: Identity,
+  ) {}
+
+  get actor(): string {
+    return uniqueName(this.admin);
+  }
+
+  show(view: string, data: object, status = 200): void {
+    const { site, ctx, actor } = this;
+    site.pages.show(ctx, `admin/${view}`, { ...data, actor, count, csrf: csrfToken(site, ctx) }, status);
+  }
+
+  goTo(path: string, query: Record<string, string> = {}): void {
+    const search = new URLSearchParams(query).toString();
+    goTo(this.site, this.ctx, CONSOLE_PATH + path + (search && `?${search}`));
+  }
+
+  record(reason: string, person?: Identity): void {
+    const about = person && { sub: person.sub, username: uniqueName(person) };
+    this.site.audit.record('admin', this.ctx.state.caller, { ...about, actor: this.actor, reason });
+  }
+}
+
+/** The only way to add a route to the console, so that none can lack the guard. */
+export class ConsoleRouter {
+  constructor(
+    private readonly router: Router<RequestState>,
+    readonly site: Site,
+  ) {}
+
+  page(path: string, answer: (visit: Visit) => Promise<void> | void): void {
+    this.router.get(CONSOLE_PATH + path, async (ctx) => {
+      const visit = await this.admit(ctx, ctx.url);
+      if (visit) await answer(visit);
+    });
+  }
+
+  action(path: string, answer: (visit: Visit, form: Form) => Promise<void>): void {
+    this.router.post(CONSOLE_PATH + path, async (ctx) => {
+      const form = await readOwnForm(this.site, ctx);
+      const visit = await this.admit(ctx, CONSOLE_PATH);
+      if (visit) await answer(visit, form);
+    });
+  }
+
+  private async admit(ctx: WebContext, returnTo: string): Promise<Visit | undefined> {
+    const { site } = this;
+    const person = await requireSession(site, ctx, returnTo);
+    if (!person) return undefined;
+    const { identity, decision } = person;
+    if (opensConsole(site.config, decision.roles)) return new Visit(site, ctx, identity);
+
+    const username = uniqueName(identity);
+    const reason = 'console: the person holds none of admin.roles';
+    site.audit.record('refusal', ctx.state.caller, { sub: identity.sub, username, reason });
+    showNotice(site, ctx, 403, {
+      heading: 'No access to the console',
+      problem: `You are signed in as ${username}, who holds no admin role.`,
+      links: [
+        { href: otherAccountUrl(site, { returnTo: CONSOLE_PATH }), text: 'Use another account' },
+        { href: site.config.issuer + ACCOUNT_PATH, text: 'Your account' },
+      ],
+    });
+    return undefined;
+  }
+}

@@ -1,0 +1,67 @@
+import { accessSync, constants, realpathSync, statSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
+import type { Services } from '../../accounts/services.js';
+import type { Config } from '../../config/config.js';
+import { rawRoleGroups, setRoleGroups } from '../../config/edit.js';
+import { parseConfig } from '../../config/load.js';
+import type { Identity } from '../../directory/directory.js';
+import { compilePolicy, decide } from '../../policy/decide.js';
+import { opensConsole } from '../apps.js';
+
+/** One role's new groups, worked into the file's text but not yet saved. */
+export interface RoleChange {
+  text: string;
+  config: Config;
+  before: string[];
+  after: string[];
+  /** Absent where the changed lines also hold a secret, as in a file of one line. */
+  diff?: string;
+}
+
+const SECRET_KEY = /\b(?:password|secret|clientSecret|previousSecrets|store|key)["']?\s*:/;
+
+export function configOfText({ config }: Pick<Services, 'config'>, text: string): Config {
+  return parseConfig(text, config.file, process.env);
+}
+
+export function groupsOfRole(text: string, role: string): string[] {
+  return rawRoleGroups(text).find((each) => each.role === role)?.groups ?? [];
+}
+
+/** Throws a `ConfigError` where the result would not be a valid config. */
+export function changeRole(services: Services, oldText: string, role: string, groups: readonly string[]): RoleChange {
+  const text = setRoleGroups(oldText, role, groups);
+  const config = configOfText(services, text);
+  const name = basename(config.file);
+  // No lines of context, as a neighbour may be a password.
+  const diff = createTwoFilesPatch(name, name, oldText, text, undefined, undefined, {
+    context: 0,
+    headerOptions: FILE_HEADERS_ONLY,
+  });
+  // What is left once the role's own line has lost its key.
+  const others = diff.split('\n').map((line) => line.replace(/^[+-]\s*[^\s:{,]+:/, ''));
+  const safe = !others.some((line) => SECRET_KEY.test(line));
+  return {
+    text,
+    config,
+    before: groupsOfRole(oldText, role),
+    after: groupsOfRole(text, role),
+    diff: safe ? diff : undefined,
+  };
+}
+
+export function locksOut(admin: Identity, { config }: RoleChange): boolean {
+  return !opensConsole(config, decide(admin, undefined, undefined, compilePolicy(config)).roles);
+}
+
+/** A forecast. Saving may still find the file read-only, as it does a single file mounted into a container. */
+export function looksWritable(file: string): boolean {
+  try {
+    const target = realpathSync(file);
+    for (const path of [target, dirname(target)]) accessSync(path, constants.W_OK);
+    return (statSync(target).mode & 0o222) !== 0;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,47 @@
+import { checkMappings } from '../../accounts/mappings.js';
+import { rawRoleGroups, readConfigText } from '../../config/edit.js';
+import { patternsOverlap } from '../../config/patterns.js';
+import { ConfigError } from '../../config/problems.js';
+import { queryOf } from '../../signin/site.js';
+import { judgeMapping } from '../doctor/mappings.js';
+import type { ConsoleRouter, Visit } from './guard.js';
+import { configOfText } from './role-change.js';
+
+export function addRolesPage(router: ConsoleRouter): void {
+  router.page('/roles', async (visit) => {
+    try {
+      await showRoles(visit);
+    } catch (error) {
+      if (!(error instanceof ConfigError)) throw error;
+      showBrokenFile(visit, error);
+    }
+  });
+}
+
+export function showBrokenFile(visit: Visit, { problems }: ConfigError): void {
+  const problem = 'The config file is not valid, so it can’t be edited here. The last good config keeps running.';
+  visit.show('broken-file', { problem, problems }, 409);
+}
+
+/** From the file and not from the running config, which is a moment behind after a save. */
+async function showRoles(visit: Visit): Promise<void> {
+  const { site, ctx } = visit;
+  const { text } = readConfigText(site.config.file);
+  const config = configOfText(site, text);
+  const mappings = await checkMappings(config, site.domains);
+  const verdicts = await Promise.all(mappings.map(judgeMapping));
+  const roles = rawRoleGroups(text).map(({ role, groups }) => {
+    const names = (patterns: readonly string[] = []): boolean => patterns.some((each) => patternsOverlap(each, role));
+    return {
+      role,
+      groups,
+      problems: verdicts.filter(({ check, status }) => check === role && status !== 'ok'),
+      opens: [
+        ...(names(config.admin?.roles) ? ['This console'] : []),
+        ...config.clients.filter(({ allow }) => names(allow)).map(({ name }) => name),
+      ],
+    };
+  });
+  const saved = queryOf(ctx, 'done') === 'saved';
+  visit.show('roles', { roles, file: config.file, done: saved && 'Saved. The change applies within a few seconds.' });
+}
