@@ -6,6 +6,7 @@ import { authorizationSettings, lendSessions } from './authorization.js';
 import { adaptClients, toClientMetadata } from './clients.js';
 import type { Front, Issuer, RequestState } from './context.js';
 import { registerGrants } from './grants/register.js';
+import { acceptHintsOfAnyKey } from './key-hints.js';
 import { CODE_SECONDS, DEVICE_CODE_SECONDS } from './new-grant.js';
 import { finishResponses } from './responses.js';
 import { basePathOf, ROUTES } from './routes.js';
@@ -31,6 +32,7 @@ export async function createProvider(
   finishResponses(provider, issuer, front);
   lendSessions(provider, front);
   adaptClients(provider, issuer.config);
+  acceptHintsOfAnyKey(provider);
   registerGrants(provider, issuer);
   // Its own check reads and then writes, so two copies sent at once would both pass.
   provider.ReplayDetection.unique = (iss, jti, exp) =>
