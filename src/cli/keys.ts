@@ -33,8 +33,6 @@ export function addKeys(program: Command): void {
     .description('take a leaked key out of the JWKS, so that its tokens stop working')
     .argument('<kid>', 'as "keys list" prints it')
     .option('--json', 'print JSON')
-    // A kid may start with a dash.
-    .allowUnknownOption()
     .action((kid: string, options: ReportOptions, command: Command) =>
       withServices(configOf(command), async (services) => {
         const { withdrawKey } = await import('../oidc/key-rotation.js');

@@ -85,13 +85,12 @@ async function assertKeysOpen(services: KeyServices, keys: readonly StoredKey[])
   for (const key of keys) await openKey(services, key);
 }
 
-async function makeKey({ config, sealer, now }: KeyServices): Promise<Omit<StoredKey, 'signsFrom'>> {
+async function makeKey(services: KeyServices): Promise<Omit<StoredKey, 'signsFrom'>> {
+  const { config, sealer, now } = services;
   const { algorithm } = config.keys;
   const jwk = await exportJWK((await generateKeyPair(algorithm, { extractable: true })).privateKey);
-  return {
-    kid: await calculateJwkThumbprint(jwk),
-    algorithm,
-    sealed: await sealer.seal(PURPOSE, jwk),
-    createdAt: now(),
-  };
+  const kid = await calculateJwkThumbprint(jwk);
+  // On the command line it would be read as an option.
+  if (kid.startsWith('-')) return makeKey(services);
+  return { kid, algorithm, sealed: await sealer.seal(PURPOSE, jwk), createdAt: now() };
 }

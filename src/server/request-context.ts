@@ -4,7 +4,7 @@ import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 import type { Middleware } from 'koa';
 import type { Config } from '../config/config.js';
-import type { RequestState } from '../oidc/context.js';
+import type { RequestState, WebContext } from '../oidc/context.js';
 import { basePathOf } from '../oidc/routes.js';
 import { isInNetworks } from '../signin/networks.js';
 
@@ -12,13 +12,17 @@ import { isInNetworks } from '../signin/networks.js';
 export function requestContext(config: Config): Middleware<RequestState> {
   const { host, protocol } = new URL(config.issuer);
   const base = basePathOf(config.issuer);
-  return (ctx, next) => {
+  return async (ctx, next) => {
     const address = addressOf(ctx.req, config.listen.trustedProxies);
     ctx.state.caller = { requestId: randomBytes(8).toString('hex'), address };
     ctx.set('X-Request-Id', ctx.state.caller.requestId);
 
+    const path = pathOf(ctx);
+    if (path === undefined) {
+      ctx.status = 400;
+      return;
+    }
     // A proxy may pass the issuer's path on, or strip it.
-    const { path } = ctx;
     const within = base !== '' && (path === base || path.startsWith(`${base}/`)) ? path.slice(base.length) : path;
     ctx.url = (within.startsWith('/') ? within : `/${within}`) + ctx.search;
     Object.assign(ctx.req.headers, { host, 'x-forwarded-host': host, 'x-forwarded-proto': protocol.slice(0, -1) });
@@ -26,6 +30,14 @@ export function requestContext(config: Config): Middleware<RequestState> {
     ctx.request.originalUrl = base + ctx.url;
     return next();
   };
+}
+
+function pathOf(ctx: WebContext): string | undefined {
+  try {
+    return ctx.path ?? undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** Walks X-Forwarded-For from the right for as long as a trusted proxy is the one speaking. */

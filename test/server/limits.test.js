@@ -1,0 +1,109 @@
+import { readFileSync } from 'node:fs';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
+import { labDomain } from '../lab/domain.js';
+import { startRelay } from '../lab/relay.js';
+import { App } from '../support/app.js';
+import { eventually, startGatehouse } from '../support/gatehouse.js';
+import { connect, getJson, PORTAL, postHead, times } from '../support/operations.js';
+
+const corp = labDomain();
+const KB = 1024;
+let gatehouse, relay, app, user;
+
+beforeAll(async () => {
+  [relay, user] = await Promise.all([startRelay({ host: corp.address, port: 636 }), corp.addUser()]);
+  // A heap this small ends the process if a flood leaves its requests in memory.
+  const env = { NODE_OPTIONS: '--max-old-space-size=96' };
+  gatehouse = await startGatehouse({ domains: [corp.config({ urls: [relay.url] })], clients: [PORTAL] }, { env });
+  app = new App(gatehouse, PORTAL);
+});
+
+afterAll(() => Promise.all([gatehouse?.stop(), relay?.stop(), corp.close()]));
+
+async function open(text) {
+  const socket = await connect(gatehouse.port, text);
+  onTestFinished(() => void socket.destroy());
+  return socket;
+}
+
+const statusOf = async (text) => (await open(text)).answer();
+const get = (path, header = 'X: x') => `GET ${path} HTTP/1.1\r\nHost: x\r\n${header}\r\n\r\n`;
+
+function startLargeSignIn(address) {
+  const body = new URLSearchParams(app.request({ state: 's'.repeat(50 * KB) }).params);
+  const init = { method: 'POST', body, redirect: 'manual', headers: { 'x-forwarded-for': address } };
+  return fetch(`${gatehouse.issuer}/authorize`, init).then((response) => response.text().then(() => response));
+}
+
+test('a body may have 56 KB, whether or not its length is stated', async () => {
+  expect((await app.password(user, { padding: 'x'.repeat(55 * KB) })).status).toBe(200);
+  const chunked = (path) =>
+    `${postHead(path, 0).replace('Content-Length: 0', 'Transfer-Encoding: chunked')}e400\r\n${'x'.repeat(0xe400)}\r\n`;
+  for (const path of ['/token', '/signin']) expect(await statusOf(postHead(path, 56 * KB + 1))).toBe(413);
+  expect(await statusOf(chunked('/signin'))).toBe(413);
+  expect(await statusOf(chunked('/token'))).toBe(400);
+});
+
+test('headers may have 128 KB, and the address 16 KB', async () => {
+  expect(await statusOf(get('/signin', `X: ${'x'.repeat(127 * KB)}`))).toBe(200);
+  expect(await statusOf(get('/signin', `X: ${'x'.repeat(128 * KB)}`))).toBe(431);
+  expect(await statusOf(get(`/signin?${'x'.repeat(15 * KB)}`))).toBe(200);
+  expect(await statusOf(get(`/signin?${'x'.repeat(16 * KB)}`))).toBe(414);
+});
+
+test('a password may have 1,024 characters, and a long name is just a wrong one', async () => {
+  expect((await app.tryPassword(user.name, 'x'.repeat(1025))).page).toMatchObject({
+    status: 400,
+    alert: expect.stringContaining('1024'),
+  });
+  expect((await app.password({ name: 'x'.repeat(50 * KB), password: 'x' })).error).toBe('invalid_grant');
+});
+
+test.each(['http://[', 'http://x:y/token', '/%', '//a@[#', 'foo://', '*', '/assets/%00', '/authorize/%E0%A4%A'])(
+  'the address %s is the caller’s mistake',
+  async (target) => {
+    expect([400, 404]).toContain(await statusOf(get(target)));
+  },
+);
+
+test('an address that starts too many sign-ins, counted by size, is told to wait, and no other is', async () => {
+  const refused = await eventually(async () =>
+    (await times(10, () => startLargeSignIn('10.9.9.9'))).find(({ status }) => status !== 303),
+  );
+  expect([refused.status, refused.headers.get('retry-after')]).toEqual([429, '1']);
+  expect((await startLargeSignIn('10.9.9.8')).status).toBe(303);
+});
+
+test('a flood of unfinished sign-ins from many addresses stays out of memory', async () => {
+  // 1,200 of 50 KB are more than the heap has left.
+  await times(8, async (worker) => {
+    for (let round = 0; round < 150; round++)
+      expect((await startLargeSignIn(`10.1.${worker}.${round}`)).status).toBe(303);
+  });
+  const peakKb = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${gatehouse.pid}/status`, 'utf8'))[1]);
+  expect(peakKb).toBeLessThan(250 * KB);
+  expect((await app.signIn(user)).status).toBe(200);
+}, 120_000);
+
+test('senders that never finish take no place from others, in requests or in connections', async () => {
+  const slow = await times(600, () => open(postHead('/token', 100)));
+  await eventually(() => slow.every((socket) => socket.text !== ''));
+  expect((await app.password(user)).status).toBe(200);
+  await times(1500, () => open('GET /'));
+  await eventually(() => slow.some((socket) => socket.closed));
+  expect(await statusOf(get('/signin'))).toBe(200);
+}, 60_000);
+
+test('past 512 requests at once comes 503 with Retry-After, and the server stays alive and recovers', async () => {
+  const body = `grant_type=password&client_id=portal&username=${user.name}&password=x`;
+  const sockets = await times(600, () => open());
+  await relay.stall();
+  for (const socket of sockets) socket.write(postHead('/token', body.length) + body);
+  const refused = await eventually(() => sockets.find(({ text }) => text.includes('too busy')));
+  expect(refused.text).toMatch(/^HTTP\/1.1 503 .*^Retry-After: \d+.*temporarily_unavailable/ms);
+  expect((await getJson(gatehouse, '/healthz')).status).toBe(200);
+  await relay.refuse();
+  for (const socket of sockets) expect(await socket.answer()).toBe(503);
+  await relay.pass();
+  await eventually(async () => (await app.password(user)).status === 200);
+}, 60_000);
