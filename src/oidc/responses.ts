@@ -23,6 +23,8 @@ export function finishResponses(provider: Provider, issuer: Issuer, front: Front
   const refusals = new WeakMap<object, errors.OIDCProviderError>();
   provider.on('server_error', (ctx, error) => {
     ctx.state.fault = error;
+    // Without this mark, oidc-provider takes no error back to the app. It still checks the redirect URI.
+    if (outageOf(error)) Object.assign(error, { allow_redirect: true });
   });
   for (const name of REFUSAL_EVENTS) {
     (provider as EventEmitter).on(`${name}.error`, (ctx: ProtocolContext, error: errors.OIDCProviderError) => {
