@@ -71,7 +71,7 @@ describe('in Chromium', () => {
           flaws: (await axe.run()).violations.map(({ id, nodes }) => `${id}: ${nodes[0].html}`),
           overflows: document.documentElement.scrollWidth > innerWidth,
           logo: document.querySelector('header img').naturalWidth > 0,
-          brand: document.querySelector('header').innerText.trim(),
+          brand: document.querySelector('header').textContent.trim(),
         }));
         expect(found, heading).toEqual({ flaws: [], overflows: false, logo: true, brand: 'Smith & Sons' });
       };
