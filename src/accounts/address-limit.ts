@@ -18,7 +18,6 @@ export function networkOf(address: string): string {
 export class FailedNames {
   private readonly bucket: string;
   private readonly member: string;
-  private count = 0;
 
   constructor(
     private readonly services: Services,
@@ -32,17 +31,18 @@ export class FailedNames {
 
   async isOverLimit(): Promise<boolean> {
     const { config, store } = this.services;
-    if (!config.shield.enabled) return false;
-    this.count = await store.marks.count(this.bucket);
-    return this.count >= config.shield.accountsPerAddress;
+    return config.shield.enabled && (await store.marks.count(this.bucket)) >= config.shield.accountsPerAddress;
   }
 
-  async failed(): Promise<void> {
+  /** False: the limit was reached while the password was on its way. Right and wrong ones are treated alike. */
+  async note(wasRight: boolean): Promise<boolean> {
     const { config, store, now } = this.services;
-    if (config.shield.enabled) await store.marks.add(this.bucket, this.member, now() + config.shield.window * 1000);
-  }
-
-  async succeeded(): Promise<void> {
-    if (this.count > 0) await this.services.store.marks.remove(this.bucket, this.member);
+    const { enabled, accountsPerAddress, window } = config.shield;
+    if (!enabled) return true;
+    if (!wasRight) return store.marks.addWithin(accountsPerAddress, this.bucket, this.member, now() + window * 1000);
+    const count = await store.marks.count(this.bucket);
+    if (count === 0 || !(await store.marks.has(this.bucket, this.member))) return count < accountsPerAddress;
+    await store.marks.remove(this.bucket, this.member);
+    return true;
   }
 }

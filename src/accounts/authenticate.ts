@@ -6,7 +6,7 @@ import type { Proof } from '../store/proof.js';
 import { FailedNames } from './address-limit.js';
 import { causeOf, isConcealed, type Reason } from './reasons.js';
 import type { Services } from './services.js';
-import { shielded } from './shield.js';
+import { clearShield, shielded } from './shield.js';
 
 export interface Attempt {
   caller: Caller;
@@ -29,14 +29,21 @@ const REFUSAL_MS = 200;
 export async function authenticate(services: Services, attempt: PasswordAttempt): Promise<Authenticated> {
   const started = performance.now();
   const failedNames = new FailedNames(services, attempt.caller.address, attempt.typed);
-  const outcome = await tryPassword(services, attempt, await failedNames.isOverLimit());
-  if (outcome.kind === 'refused' && isConcealed(outcome.reason)) {
-    await failedNames.failed();
+  const tried = await tryPassword(services, attempt, await failedNames.isOverLimit());
+  const outcome = await withinLimit(failedNames, attempt, tried);
+  if (outcome.kind === 'refused' && (isConcealed(outcome.reason) || outcome.reason === 'address-limited')) {
     await sleep(Math.max(0, REFUSAL_MS - (performance.now() - started)));
-  } else if (outcome.kind === 'accepted') {
-    await failedNames.succeeded();
   }
   return noteRefusal(services, attempt, outcome);
+}
+
+/** Guesses sent all at once pass the first look at the limit together, so those beyond it get no verdict. */
+async function withinLimit(names: FailedNames, attempt: PasswordAttempt, tried: Authenticated): Promise<Authenticated> {
+  if (tried.kind === 'refused' && tried.reason === 'address-limited') return tried;
+  const account = tried.kind === 'accepted' ? tried.identity : tried.account;
+  const within = await names.note(tried.kind === 'accepted' || !isConcealed(tried.reason));
+  if (within || (account && attempt.knowsBrowser(account.sub))) return tried;
+  return { kind: 'refused', reason: 'address-limited', account };
 }
 
 /** For a person whom something other than a password vouches for. The directory still has the last word. */
@@ -64,7 +71,11 @@ async function tryPassword(services: Services, attempt: PasswordAttempt, limited
   }
 
   const { directory, account } = located;
-  if (account.locked) return { kind: 'refused', reason: 'locked', account };
+  if (account.locked) {
+    // The directory's count starts again when the lock ends, and so must ours.
+    await clearShield(services, account.sub);
+    return { kind: 'refused', reason: 'locked', account };
+  }
   const check = await shielded(services, { directory, account, readAt, knownBrowser }, () =>
     directory.checkPassword(account, attempt.password),
   );

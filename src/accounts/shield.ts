@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ShieldConfig } from '../config/config.js';
-import type { Account, Directory, LockoutPolicy } from '../directory/directory.js';
+import { type Account, type Directory, DirectoryUnavailable, type LockoutPolicy } from '../directory/directory.js';
 import { messageOf } from '../log/log.js';
 import { newId } from '../store/secrets.js';
 import type { TallyChange } from '../store/tallies.js';
@@ -28,13 +28,17 @@ interface Tally {
   /** Guesses that are on their way, with the time at which each is given up. Any of them may yet fail. */
   pending: Record<string, number>;
   clearedAt: number;
+  /** When a guess last got no answer. The directory may have counted it. */
+  unansweredAt?: number;
   passwordChangedAt: number;
 }
 
-type Reserved = 'paused' | 'busy' | { earlierFailures: number };
+type Reserved = 'paused' | 'busy' | 'in-doubt' | { earlierFailures: number };
 
 const PENDING_MS = 30_000;
 const PATIENCE_MS = 10_000;
+// Only a crowd waits long, and a crowd that asks often takes the store's time from those whose turn it is.
+const LONGEST_PAUSE_MS = 1000;
 // The controller's clock, not ours, decides when its count starts again.
 const CLOCK_MARGIN_MS = 5000;
 
@@ -64,13 +68,16 @@ export async function shielded<Outcome extends { kind: string }>(
         const now = services.now();
         const tally = current(stored, guess.account, allowance, now);
         const result = step(tally, now);
-        if (result === 'paused' || result === 'busy') return { result };
+        if (typeof result === 'string') return { result };
         return { result, next: { state: tally, expiresAt: now + Math.max(allowance.windowMs, PENDING_MS) } };
       },
     );
 
   const reserved = await whenFree(() => change((tally, now) => reserve(tally, id, guess, allowance, policy, now)));
   if (reserved === 'paused') return { kind: 'paused' };
+  if (reserved === 'in-doubt') {
+    throw new DirectoryUnavailable(guess.directory.name, 'it has not answered another password for this account');
+  }
 
   let outcome: Outcome | undefined;
   try {
@@ -94,7 +101,8 @@ export async function shieldStatus(
   const allowance = allowanceOf(policy, services.config.shield);
   const now = services.now();
   const tally = current(await services.store.tallies.get<Tally>(tallyId(account.sub)), account, allowance, now);
-  const failures = Math.max(tally.failures, policy ? countedByDirectory(account, allowance, now) : 0);
+  const own = policy && wasReset(tally, account, now) ? 0 : tally.failures;
+  const failures = Math.max(own, policy ? countedByDirectory(account, allowance, now) : 0);
   return { failures, paused: services.config.shield.enabled && failures >= allowance.stranger };
 }
 
@@ -126,6 +134,15 @@ function countedByDirectory({ badPasswords }: Account, allowance: Allowance, now
   return badPasswords && now - badPasswords.lastAt < allowance.windowMs ? badPasswords.count : 0;
 }
 
+/**
+ * An unlock or a sign-in to Windows has set the directory's count back. A low count alone doesn't show that,
+ * as each controller keeps its own: this one must also have seen the last of our failures.
+ */
+function wasReset(tally: Tally, { badPasswords }: Account, readAt: number): boolean {
+  if (badPasswords?.count !== 0 || readAt <= tally.lastFailureAt) return false;
+  return badPasswords.lastAt >= tally.lastFailureAt - CLOCK_MARGIN_MS;
+}
+
 function reserve(
   tally: Tally,
   id: string,
@@ -134,9 +151,13 @@ function reserve(
   policy: LockoutPolicy | undefined,
   now: number,
 ): Reserved {
+  if (guess.readAt <= (tally.unansweredAt ?? 0)) return 'in-doubt';
+  if (policy && wasReset(tally, guess.account, guess.readAt)) tally.failures = 0;
   const pending = Object.keys(tally.pending).length;
   // The directory also counts mistakes made in Windows. A count read before the last right password is stale.
-  const counted = policy && guess.readAt > tally.clearedAt ? countedByDirectory(guess.account, allowance, now) : 0;
+  let counted = policy && guess.readAt > tally.clearedAt ? countedByDirectory(guess.account, allowance, now) : 0;
+  // OpenLDAP keeps its count when a lock is lifted, until a right password. The person gets one try at that.
+  if (policy && counted >= policy.threshold && guess.knownBrowser) counted = allowance.known - 1;
   if (counted - pending > tally.failures) {
     tally.failures = counted - pending;
     tally.lastFailureAt = Math.max(tally.lastFailureAt, guess.account.badPasswords?.lastAt ?? 0);
@@ -150,7 +171,9 @@ function reserve(
 
 function settle(tally: Tally, id: string, outcome: string | undefined, earlierFailures: number, now: number): void {
   delete tally.pending[id];
-  if (outcome === 'wrong-password') {
+  if (outcome === undefined) {
+    tally.unansweredAt = now;
+  } else if (outcome === 'wrong-password') {
     tally.failures += 1;
     tally.lastFailureAt = now;
   } else if (outcome === 'accepted' && earlierFailures > 0) {
@@ -161,10 +184,14 @@ function settle(tally: Tally, id: string, outcome: string | undefined, earlierFa
 
 /** Right passwords sent at once must all get through, so a guess waits for those ahead of it. */
 async function whenFree(tryReserve: () => Promise<Reserved>): Promise<Exclude<Reserved, 'busy'>> {
-  for (let waited = 0, pause = 4; waited < PATIENCE_MS; waited += pause, pause = Math.min(pause * 1.5, 100)) {
+  for (
+    let waited = 0, pause = 4;
+    waited < PATIENCE_MS;
+    waited += pause, pause = Math.min(pause * 2, LONGEST_PAUSE_MS)
+  ) {
     const reserved = await tryReserve();
     if (reserved !== 'busy') return reserved;
-    await sleep(pause);
+    await sleep(pause * (0.5 + Math.random()));
   }
   throw new Overloaded('too many sign-ins of one account are waiting for the directory');
 }
