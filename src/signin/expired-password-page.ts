@@ -1,17 +1,20 @@
 import type Router from '@koa/router';
 import { authenticate } from '../accounts/authenticate.js';
+import { outageOf } from '../accounts/services.js';
 import type { Account } from '../directory/directory.js';
+import { messageOf } from '../log/log.js';
 import type { Flow, RequestState, WebContext } from '../oidc/context.js';
 import { signIn } from './browser.js';
 import { flowOf, withFlow } from './flow.js';
 import { csrfToken, isOwnForm, openFromBrowser, readForm, sealForBrowser } from './forms.js';
-import { applyNewPassword } from './new-password.js';
+import { applyNewPassword, WRONG_CURRENT } from './new-password.js';
 import { showSignInForm } from './signin-form.js';
 import { goTo, type Site } from './site.js';
 
 const PATH = '/signin/password';
 const PURPOSE = 'expired-password';
 const LIFETIME_MS = 10 * 60_000;
+const CHANGED = 'Your password was changed. Sign in with the new one.';
 
 /** Someone who gave the right, but expired, password. The directory wants it again for the change. */
 interface Pending {
@@ -43,9 +46,10 @@ function show(
   ctx: WebContext,
   flow: Flow,
   data: { username: string; pending: string; problem?: string },
+  status?: number,
 ): void {
   const action = site.config.issuer + withFlow(site, PATH, flow);
-  site.pages.show(ctx, 'expired-password', { ...data, action, csrf: csrfToken(site, ctx) });
+  site.pages.show(ctx, 'expired-password', { ...data, action, csrf: csrfToken(site, ctx) }, status);
 }
 
 async function submit(site: Site, ctx: WebContext): Promise<void> {
@@ -61,23 +65,50 @@ async function submit(site: Site, ctx: WebContext): Promise<void> {
     });
   }
   const { username } = pending;
-  const problem = await applyNewPassword(site, ctx, form, { ...pending, clientId: flow.clientId });
+  let problem: string | undefined;
+  try {
+    problem = await applyNewPassword(site, ctx, form, { ...pending, clientId: flow.clientId });
+  } catch (error) {
+    problem = `That isn’t possible right now, because ${noteOutage(site, ctx, error)}. Try again in a moment.`;
+    return show(site, ctx, flow, { username, pending: sealed, problem }, 503);
+  }
+  // This form has no field for the current password. It was right, so it has been changed since.
+  if (problem === WRONG_CURRENT) return showSignInForm(site, ctx, flow, { username, problem: CHANGED });
   if (problem) return show(site, ctx, flow, { username, pending: sealed, problem });
 
-  // The change proves the old password, but only a bind applies logon hours and the like.
+  try {
+    if (await signInWith(site, ctx, flow, pending, form.password('newPassword'))) return goTo(site, ctx, flow.returnTo);
+    showSignInForm(site, ctx, flow, { username, problem: CHANGED });
+  } catch (error) {
+    noteOutage(site, ctx, error);
+    showSignInForm(site, ctx, flow, { status: 503, username, problem: CHANGED });
+  }
+}
+
+/** The change proves the old password, but only a bind applies logon hours and the like. */
+async function signInWith(
+  site: Site,
+  ctx: WebContext,
+  flow: Flow,
+  person: Pending,
+  password: string,
+): Promise<boolean> {
   const outcome = await authenticate(site, {
-    typed: `${pending.domain}\\${pending.accountName}`,
-    password: form.password('newPassword'),
+    typed: `${person.domain}\\${person.accountName}`,
+    password,
     caller: ctx.state.caller,
     clientId: flow.clientId,
-    knowsBrowser: (sub) => sub === pending.sub,
+    knowsBrowser: (sub) => sub === person.sub,
   });
-  if (outcome.kind !== 'accepted') {
-    return showSignInForm(site, ctx, flow, {
-      username,
-      problem: 'Your password was changed. Sign in with the new one.',
-    });
-  }
-  await signIn(site, ctx, outcome.proof, flow.clientId);
-  goTo(site, ctx, flow.returnTo);
+  if (outcome.kind === 'accepted') await signIn(site, ctx, outcome.proof, flow.clientId);
+  return outcome.kind === 'accepted';
+}
+
+/** Returns what is out of service. Any other error is thrown on. */
+function noteOutage(site: Site, ctx: WebContext, error: unknown): string {
+  const outage = outageOf(error);
+  if (!outage) throw error;
+  site.log.error({ ...ctx.state.caller, reason: messageOf(error) }, outage);
+  ctx.set('Retry-After', '5');
+  return outage;
 }

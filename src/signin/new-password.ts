@@ -11,6 +11,8 @@ export interface Changer {
   clientId?: string;
 }
 
+export const WRONG_CURRENT = 'The current password is wrong.';
+
 /** Changes the password to the one in the form. Returns what is wrong, in words for the person. */
 export async function applyNewPassword(
   site: Site,
@@ -25,5 +27,5 @@ export async function applyNewPassword(
   const outcome = await changePassword(site, { ...changer, next, caller: ctx.state.caller });
   if (outcome.kind === 'changed') return undefined;
   if (outcome.kind === 'refused') return outcome.explanation;
-  return outcome.kind === 'wrong-password' ? 'The current password is wrong.' : sentence(causeOf(outcome.kind));
+  return outcome.kind === 'wrong-password' ? WRONG_CURRENT : sentence(causeOf(outcome.kind));
 }
