@@ -8,6 +8,8 @@ import type { Services } from './services.js';
 import { endAccess, lossOf } from './standing.js';
 
 const ROWS_AT_ONCE = 2000;
+// Half of a domain's reads, so that sign-ins go on while a whole department loses a role.
+const READS_AT_ONCE = 4;
 
 /** Ends the access that the signed-in people of one domain have lost. An outage ends nothing. */
 export async function watchDomain(services: Services, directory: Directory): Promise<void> {
@@ -15,17 +17,26 @@ export async function watchDomain(services: Services, directory: Directory): Pro
   if (holders.length === 0) return;
   const surveyed = await directory.survey(holders.map((holder) => holder.sub));
   const identities = new Map(surveyed.map((identity) => [identity.sub, identity]));
+  const suspects: Holder[] = [];
   for (const [index, holder] of holders.entries()) {
     if (index % 500 === 0) await nextTurn();
-    if (lossesOf(services, holder, identities.get(holder.sub)).length === 0) continue;
-    try {
-      // The survey only points at people. The same read as a refresh makes decides.
-      for (const { ending, reason } of lossesOf(services, holder, await directory.read(holder.sub))) {
-        await endAccess(services, holder, ending, causeOf(reason));
-      }
-    } catch (error) {
-      services.log.warn({ sub: holder.sub, reason: messageOf(error) }, 'the watch could not check a person');
+    if (lossesOf(services, holder, identities.get(holder.sub)).length > 0) suspects.push(holder);
+  }
+
+  const problems: string[] = [];
+  const work = async (): Promise<void> => {
+    for (let holder = suspects.pop(); holder; holder = suspects.pop()) {
+      await endLosses(services, directory, holder).catch((error) => problems.push(messageOf(error)));
     }
+  };
+  await Promise.all(Array.from({ length: READS_AT_ONCE }, work));
+  if (problems.length > 0) throw new Error(`${problems.length} signed-in people went unchecked: ${problems[0]}`);
+}
+
+/** The survey only points at people. The same read as a refresh makes decides. */
+async function endLosses(services: Services, directory: Directory, holder: Holder): Promise<void> {
+  for (const { ending, reason } of lossesOf(services, holder, await directory.read(holder.sub))) {
+    await endAccess(services, holder, ending, causeOf(reason));
   }
 }
 
