@@ -71,7 +71,7 @@ function decorateResponseModes(provider: Provider, issuer: Issuer, front: Front)
       const { fault } = ctx.state;
       const outage = outageOf(fault);
       // A person gets a page, from which to try again. A hidden frame shows none, so its app is told.
-      if (fault && !(outage && ctx.oidc.prompts.has('none'))) return undefined;
+      if (fault && !(outage && isSilent(ctx))) return undefined;
       if (outage) {
         issuer.log.error({ ...ctx.state.caller, reason: messageOf(fault) }, outage);
         ctx.state.fault = undefined;
@@ -81,6 +81,11 @@ function decorateResponseModes(provider: Provider, issuer: Issuer, front: Front)
       return respond(ctx, redirectUri, fields);
     });
   }
+}
+
+/** The session is read before the request is, so when the store is away there are no `params` yet. */
+function isSilent(ctx: ProtocolContext): boolean {
+  return (ctx.oidc.params ?? ctx.oidc.body ?? ctx.query).prompt === 'none';
 }
 
 function adviceFor(ctx: ProtocolContext, error: string, description: string | undefined): string {

@@ -3,16 +3,23 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startPostgres } from '../lab/postgres.js';
 import { startRelay } from '../lab/relay.js';
 import { run } from '../lab/workspace.js';
-import { App } from '../support/app.js';
+import { App, serviceClient } from '../support/app.js';
 import { eventually, startGatehouse } from '../support/gatehouse.js';
 import { ANN, FILE_OPTIONS, getJson, kidOf, onFile, PORTAL, STORE_SECRET, times } from '../support/operations.js';
 import { Visitor } from '../support/visitor.js';
 
 const STORE_MODULE = new URL('../../dist/store/store.js', import.meta.url);
+const IMPORTER = serviceClient({ apis: ['orders'] });
 let postgres, relay, admin, directUrl, gatehouse, app;
 
 beforeAll(async () => {
-  const settings = onFile({ secret: STORE_SECRET, tokens: { refreshGrace: '0s' }, shield: { enabled: false } });
+  const apps = { apis: [{ id: 'orders' }], clients: [PORTAL, IMPORTER] };
+  const settings = onFile({
+    secret: STORE_SECRET,
+    tokens: { refreshGrace: '0s' },
+    shield: { enabled: false },
+    ...apps,
+  });
   [postgres, gatehouse] = await Promise.all([startPostgres(), startGatehouse(settings, FILE_OPTIONS)]);
   directUrl = await postgres.createDatabase();
   relay = await startRelay(postgres);
@@ -70,9 +77,13 @@ test('while it is shut down all that needs it is 503, and afterwards nothing is 
   }
   expect(await submit()).toMatchObject({ status: 503, alert: expect.stringContaining('unavailable') });
   expect((await app.authorize(visitor)).page.status).toBe(503);
+  const silent = await app.authorize(visitor, { prompt: 'none' });
+  expect(silent.page.leftTo.searchParams.get('error')).toBe('temporarily_unavailable');
+  for (const path of ['account', 'logout']) expect((await visitor.open(path)).status).toBe(503);
   await eventually(async () => (await getJson(gatehouse, '/readyz')).store === 'down');
   expect(await getJson(gatehouse, '/readyz')).toMatchObject({ status: 503, domains: { 'corp.example': 'up' } });
   for (const path of ['/healthz', '/jwks']) expect((await getJson(gatehouse, path)).status).toBe(200);
+  expect((await new App(gatehouse, IMPORTER).token({ grant_type: 'client_credentials' })).status).toBe(200);
 
   await postgres.resume();
   await ready();
