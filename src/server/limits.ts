@@ -14,6 +14,7 @@ export const REQUEST_TIMEOUT_MS = 15_000;
 
 const MAX_URL_LENGTH = 16 * 1024;
 const MAX_IN_FLIGHT = 512;
+const MAX_IN_FLIGHT_OF_ADDRESS = 256;
 const STARTS_PER_SECOND = 200;
 const STARTS_AT_ONCE = 2000;
 const BYTES_PER_START = 1024;
@@ -24,8 +25,7 @@ const STARTS: readonly string[] = [ROUTES.authorization, ROUTES.pushedAuthorizat
 /** Its counts outlast a reload. */
 export function createLimits(now: () => number): Middleware<RequestState> {
   const buckets = new LRUCache<string, { left: number; at: number }>({ max: 10_000 });
-  const mayStart = (address: string, cost: number): boolean => {
-    const key = networkOf(address);
+  const mayStart = (key: string, cost: number): boolean => {
     const earlier = buckets.get(key) ?? { left: STARTS_AT_ONCE, at: now() };
     const left = Math.min(STARTS_AT_ONCE, earlier.left + (Math.max(0, now() - earlier.at) / 1000) * STARTS_PER_SECOND);
     buckets.set(key, { left: left < cost ? left : left - cost, at: now() });
@@ -33,21 +33,28 @@ export function createLimits(now: () => number): Middleware<RequestState> {
   };
 
   // A request whose body is still on its way does no work yet. Counting it would let slow senders shut all others out.
-  const inFlight = new Set<IncomingMessage>();
-  const isFull = (): boolean =>
-    inFlight.size >= MAX_IN_FLIGHT && [...inFlight].filter((request) => request.complete).length >= MAX_IN_FLIGHT;
+  const inFlight = new Map<IncomingMessage, string>();
+  const assertRoomFor = (network: string): void => {
+    if (inFlight.size < MAX_IN_FLIGHT_OF_ADDRESS) return;
+    const served = [...inFlight].filter(([request]) => request.complete);
+    if (served.length >= MAX_IN_FLIGHT) throw new Overloaded(`${MAX_IN_FLIGHT} requests are being served`);
+    if (served.filter(([, from]) => from === network).length >= MAX_IN_FLIGHT_OF_ADDRESS) {
+      throw new Overloaded(`${MAX_IN_FLIGHT_OF_ADDRESS} requests from this address are being served`);
+    }
+  };
 
   return async (ctx, next) => {
     if (ctx.url.length > MAX_URL_LENGTH)
       throw new BadRequest(414, `the address may have ${MAX_URL_LENGTH / 1024} KB at most`);
     if (ctx.request.length > MAX_BODY_BYTES)
       throw new BadRequest(413, `the body may have ${MAX_BODY_BYTES / 1024} KB at most`);
-    if (STARTS.includes(ctx.path) && !mayStart(ctx.state.caller.address, costOf(ctx))) {
+    const network = networkOf(ctx.state.caller.address);
+    if (STARTS.includes(ctx.path) && !mayStart(network, costOf(ctx))) {
       ctx.set('Retry-After', '1');
       throw new BadRequest(429, 'too many sign-ins were started from this address; try again in a moment');
     }
-    if (isFull()) throw new Overloaded(`${MAX_IN_FLIGHT} requests are being served`);
-    inFlight.add(ctx.req);
+    assertRoomFor(network);
+    inFlight.set(ctx.req, network);
     try {
       await next();
     } finally {

@@ -69,9 +69,14 @@ async function during(begin, end) {
 }
 
 const FAULTS = {
-  'instance killed'() {
+  async 'instance killed'() {
     const instance = pick(instances);
-    return during(() => instance.halt('SIGKILL'), instance.start);
+    const { ports } = balancer;
+    await instance.halt('SIGKILL');
+    balancer.ports = ports.filter((port) => port !== instance.port);
+    await pause();
+    await instance.start();
+    balancer.ports = ports;
   },
   'database stopped': () => during(postgres.pause, postgres.resume),
   // When one of its processes is killed, PostgreSQL ends all the others and recovers from its log.

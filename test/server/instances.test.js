@@ -6,12 +6,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { createRemoteJWKSet, exportJWK, generateKeyPair, jwtVerify, SignJWT } from 'jose';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { labDomain } from '../lab/domain.js';
+import { freePort } from '../lab/ports.js';
 import { startPostgres } from '../lab/postgres.js';
-import { App, spaClient, webClient } from '../support/app.js';
+import { App, SECRET, spaClient, webClient } from '../support/app.js';
 import { enrolAuthenticator } from '../support/authenticator.js';
 import { startBalancer } from '../support/balancer.js';
 import { eventually, startGatehouse } from '../support/gatehouse.js';
 import { at, kidOf, kidsOf, PORTAL, STORE_SECRET, times } from '../support/operations.js';
+import { startUpstream } from '../support/upstream.js';
 import { Visitor } from '../support/visitor.js';
 
 const corp = labDomain();
@@ -19,7 +21,7 @@ const VAULT = spaClient({ id: 'vault', secondFactor: 'required' });
 const TV = { id: 'tv', type: 'device' };
 const WIKI = webClient({ apis: ['opaque'], serves: ['opaque'] });
 const notices = { taken: [], status: 200 };
-let postgres, balancer, receiver, instances, issuer, portal, wiki, user, clientKey;
+let postgres, balancer, receiver, upstream, instances, issuer, portal, wiki, user, clientKey;
 
 beforeAll(async () => {
   receiver = http.createServer(async (request, response) => {
@@ -31,6 +33,9 @@ beforeAll(async () => {
   [postgres, balancer, user] = await Promise.all([startPostgres(), startBalancer(), corp.addUser()]);
   clientKey = await generateKeyPair('ES256');
   issuer = balancer.url;
+  const credentials = { clientId: 'gatehouse', clientSecret: SECRET };
+  const redirectUri = `${issuer}/signin/upstream/cloud/callback`;
+  upstream = await startUpstream({ port: await freePort(), redirectUri, ...credentials });
   const settings = {
     issuer,
     store: await postgres.createDatabase(),
@@ -39,6 +44,7 @@ beforeAll(async () => {
     tokens: { refreshGrace: '0s' },
     domains: [corp.config()],
     apis: [{ id: 'opaque', format: 'opaque' }],
+    upstreams: [{ id: 'cloud', issuer: upstream.issuer, match: { claim: 'email', attribute: 'mail' }, ...credentials }],
     clients: [
       PORTAL,
       VAULT,
@@ -54,7 +60,7 @@ beforeAll(async () => {
 
 afterAll(async () => {
   await Promise.all(instances?.map((instance) => instance.stop()) ?? []);
-  await Promise.all([postgres?.stop(), balancer?.stop(), receiver.close(), corp.close()]);
+  await Promise.all([postgres?.stop(), balancer?.stop(), receiver.close(), upstream?.stop(), corp.close()]);
 });
 
 const statusesOf = async (count, send) => (await times(count, send)).map(({ status }) => status).sort();
@@ -117,6 +123,15 @@ test('a second factor is enrolled across them, and its code works once', async (
   const code = phone.code(1);
   const pages = await Promise.all(asked.map(({ page }) => page.submit({ code })));
   expect(pages.filter(({ leftTo }) => leftTo)).toHaveLength(1);
+});
+
+test('a sign-in through an upstream provider leaves from one and comes back to the other', async () => {
+  const email = `${crypto.randomUUID()}@mail.test`;
+  const [person, visitor] = [await corp.addUser({ attributes: { mail: email } }), new Visitor(issuer)];
+  upstream.person = { sub: email, email, email_verified: true };
+  const { page, redeem } = await portal.authorize(visitor);
+  const callback = await upstream.visit((await page.follow('cloud')).leftTo);
+  expect((await redeem(await visitor.open(callback))).id.sub).toBe(person.sub);
 });
 
 test('an expired password is changed across them', async () => {

@@ -94,11 +94,16 @@ test('senders that never finish take no place from others, in requests or in con
   expect(await statusOf(get('/signin'))).toBe(200);
 }, 60_000);
 
-test('past 512 requests at once comes 503 with Retry-After, and the server stays alive and recovers', async () => {
+test('past 256 requests of one address, or 512 of all, comes 503 with Retry-After, and it recovers', async () => {
   const body = `grant_type=password&client_id=portal&username=${user.name}&password=x`;
-  const sockets = await times(600, () => open());
+  const sockets = await times(3 * 260, () => open());
   await relay.stall();
-  for (const socket of sockets) socket.write(postHead('/token', body.length) + body);
+  for (const [index, socket] of sockets.entries()) {
+    const from = `X-Forwarded-For: 10.2.2.${Math.floor(index / 260)}`;
+    socket.write(postHead('/token', body.length).replace('Expect: 100-continue', from) + body);
+  }
+  await gatehouse.logged({ reason: '256 requests from this address are being served' });
+  await gatehouse.logged({ reason: '512 requests are being served' });
   const refused = await eventually(() => sockets.find(({ text }) => text.includes('too busy')));
   expect(refused.text).toMatch(/^HTTP\/1.1 503 .*^Retry-After: \d+.*temporarily_unavailable/ms);
   expect((await getJson(gatehouse, '/healthz')).status).toBe(200);
