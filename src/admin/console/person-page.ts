@@ -66,7 +66,7 @@ export function addPersonPage(router: ConsoleRouter): void {
 async function showSearch(visit: Visit, typed?: string, cause?: string): Promise<void> {
   await visit.site.audit.flush();
   const signIns = await visit.site.store.audit.search({ event: 'sign-in', limit: 20 * RECENT_PEOPLE });
-  const recent = signIns.filter(({ sub }, index) => signIns.findIndex((other) => other.sub === sub) === index);
+  const recent = signIns.filter(({ sub }, index) => sub && signIns.findIndex((other) => other.sub === sub) === index);
   const data = { typed, problem: cause && sentence(cause), recent: recent.slice(0, RECENT_PEOPLE) };
   visit.show('people', data, cause ? 404 : 200);
 }

@@ -13,13 +13,15 @@ import { opensConsole } from '../apps.js';
 export interface RoleChange {
   text: string;
   config: Config;
+  /** The file's config without the change. */
+  earlier: Config;
   before: string[];
   after: string[];
   /** Absent where the changed lines also hold a secret, as in a file of one line. */
   diff?: string;
 }
 
-const SECRET_KEY = /\b(?:password|secret|clientSecret|previousSecrets|store|key)["']?\s*:/;
+const SECRET_KEY = /(?:^-|[\s{,"'])(?:password|secret|clientSecret|previousSecrets)["']?\s*:\s*\S/;
 
 export function configOfText({ config }: Pick<Services, 'config'>, text: string): Config {
   return parseConfig(text, config.file, process.env);
@@ -39,16 +41,26 @@ export function changeRole(services: Services, oldText: string, role: string, gr
     context: 0,
     headerOptions: FILE_HEADERS_ONLY,
   });
-  // What is left once the role's own line has lost its key.
-  const others = diff.split('\n').map((line) => line.replace(/^[+-]\s*[^\s:{,]+:/, ''));
-  const safe = !others.some((line) => SECRET_KEY.test(line));
   return {
     text,
     config,
+    earlier: configOfText(services, oldText),
     before: groupsOfRole(oldText, role),
     after: groupsOfRole(text, role),
-    diff: safe ? diff : undefined,
+    diff: showsSecret(diff, config) ? undefined : diff,
   };
+}
+
+/** By value, and by key for a value that the file spells with escapes. Added lines repeat only what removed ones hold. */
+function showsSecret(diff: string, { secret, previousSecrets, store, domains, clients, upstreams }: Config): boolean {
+  const secrets = [
+    ...[secret ?? [], previousSecrets, store.kind === 'postgres' ? store.url : []].flat(),
+    ...domains.flatMap((domain) => (domain.kind === 'file' ? [] : domain.password)),
+    ...clients.flatMap((client) => client.secrets),
+    ...upstreams.map((upstream) => upstream.clientSecret),
+  ];
+  const removed = diff.split('\n').filter((line, index) => index > 0 && line.startsWith('-'));
+  return removed.some((line) => SECRET_KEY.test(line) || secrets.some((each) => line.includes(each)));
 }
 
 export function locksOut(admin: Identity, { config }: RoleChange): boolean {

@@ -1,6 +1,7 @@
 import { readConfigText, writeConfigText } from '../../config/edit.js';
 import { ConfigError } from '../../config/problems.js';
 import { type Directory, DirectoryUnavailable, type Group } from '../../directory/directory.js';
+import { compilePolicy } from '../../policy/decide.js';
 import type { Form } from '../../signin/forms.js';
 import { queryOf, sentence } from '../../signin/site.js';
 import { describeChange } from '../access-change.js';
@@ -130,7 +131,9 @@ function plannedText({ admin }: Visit, { role, groups, version }: Edit): string 
 
 async function showPlan(visit: Visit, edit: Edit, change: RoleChange, refused?: Refused): Promise<void> {
   const { site } = visit;
-  const result = await plan(site, change.config);
+  // The running roles may be a moment behind the file's, as after a save.
+  const config = { ...change.earlier, domains: site.config.domains };
+  const result = await plan({ ...site, config, policy: compilePolicy(config) }, change.config);
   const groups = groupByChange(result.people).map((group) => ({ ...group, lines: describeChange(group.change) }));
   const data = {
     ...edit,

@@ -16,7 +16,7 @@ const DOMAIN_USERS_RID = '513';
 export async function diagnoseMappings(config: Config, unusable: ReadonlySet<string>, log: Log): Promise<Finding[]> {
   const domains = domainsFor({ ...config, domains: config.domains.filter(({ name }) => !unusable.has(name)) }, log);
   const mayBeThere = ({ status, reference }: MappingStatus): boolean =>
-    unusable.size > 0 && (status === 'unknown-domain' || (status === 'not-found' && reference.kind !== 'name'));
+    unusable.size > 0 && (status === 'unknown-domain' || (status === 'not-found' && reference.kind === 'dn'));
   try {
     const mappings = await checkMappings(config, domains);
     const findings: Finding[] = [];
@@ -65,7 +65,7 @@ async function notFound(reference: GroupReference, directories: readonly Directo
     const found = await Promise.all(directories.map((each) => each.findGroups([{ kind: 'sid', text: sid, sid }])));
     if (found.flat(2).length > 0) return failed(detail, 'The group may have been deleted. Map another.');
     return warning(
-      `${detail}, and is of no configured domain`,
+      `${detail}, and is not of a domain that was searched`,
       'A group of another domain in the forest still grants the role, but "plan" can’t see its members.',
     );
   }
