@@ -46,11 +46,12 @@ export async function inspect(
   const reasons = [...read.reasons, ...(claims ? judgeClaims(config, kind, claims, demands) : [])];
   const notes = claims && kind === 'access token' ? notesOn(header, claims, demands) : [];
 
-  const status = issuer && read.reasons.length === 0 ? await readAccessToken(issuer, token) : undefined;
-  if (status?.kind === 'dead' && reasons.length === 0) {
+  const isCurrent = kind === 'access token' && claims?.iss === config.issuer && Number(claims.exp) * 1000 > Date.now();
+  const status = issuer && isCurrent && read.reasons.length === 0 ? await readAccessToken(issuer, token) : undefined;
+  if (status?.kind === 'dead') {
+    if (header && reasons.length === 0)
+      notes.unshift('An API that checks the signature alone accepts it until it expires.');
     reasons.push(status.cause);
-    if (header)
-      notes.unshift('An API that checks the signature alone, and does not introspect, accepts it until it expires.');
   }
   reasons.push(...unchecked);
   return { accepted: reasons.length === 0, kind, header, claims, reasons, notes };
@@ -120,7 +121,9 @@ function notesOn(header: Claims | undefined, claims: Claims, demands: Demands): 
     !header && 'It is opaque, so an API must introspect it.',
     claims.cnf !== undefined && 'It is bound to a DPoP key, so it is refused without a proof by that key.',
     header?.typ === 'at+jwt' && 'If a library refuses the type at+jwt, set "typ: JWT" on the API.',
-    demands.api === undefined && 'To test it against one API’s demands, add --api, --role or --scope.',
+    demands.api === undefined &&
+      demands.roles.length + demands.scopes.length === 0 &&
+      'To test it against one API’s demands, add --api, --role or --scope.',
   ];
   return notes.filter((note) => note !== false);
 }

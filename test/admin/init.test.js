@@ -9,6 +9,7 @@ import { parse } from 'yaml';
 import { startDns } from '../lab/dns.js';
 import { labDomain } from '../lab/domain.js';
 import { freePort } from '../lab/ports.js';
+import { startSlapd } from '../lab/slapd.js';
 import { App } from '../support/app.js';
 import { eventually, MAIN, runCommand } from '../support/gatehouse.js';
 
@@ -117,6 +118,16 @@ test('a script can use a variable and an authority, and nothing is overwritten',
   });
   expect(await init(flags, { env })).toMatchObject({ code: 2, stdout: expect.stringContaining('overwrites nothing') });
   expect([await read('gatehouse.yaml'), await read('gatehouse-ca.pem')]).toEqual([text, 'mine']);
+});
+
+test('it sets up a plain LDAP directory too', async () => {
+  const ldap = await startSlapd();
+  onTestFinished(() => ldap.stop());
+  const user = await ldap.addUser();
+  const { name, urls, ca, username, password } = ldap.config();
+  const flags = ['--kind', 'ldap', '--domain', name, '--url', urls[0], '--ca', ca, '--username', username];
+  expect((await runCommand(['init', ...flags, '--password-stdin'], { cwd: folder, input: password })).code).toBe(0);
+  expect((await runCommand(['explain', user.name], { cwd: folder })).stdout).toMatch(/sample +allowed/);
 });
 
 test('without a terminal, a missing answer is a wrong call that names its flag', async () => {

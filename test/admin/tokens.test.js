@@ -78,7 +78,7 @@ test('revoke ends one person’s sessions and refresh tokens, beside the running
   expect(await runJson(gatehouse, 'revoke', bob.upn)).toMatchObject({ code: 0, sessions: 1, refreshTokens: 1 });
   expect((await app.refresh(bobs)).error).toBe('invalid_grant');
   expect((await visitor.open('account')).url.pathname).toBe('/signin');
-  expect(await reasonsFor(bobs.access_token)).toContain('revoked');
+  expect(await reasonsFor(bobs.access_token, '--role', 'payroll')).toMatch(/role payroll.*\n.*revoked/);
   expect((await app.refresh(tokens)).status).toBe(200);
 });
 
