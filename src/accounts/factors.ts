@@ -3,10 +3,9 @@ import type { Account } from '../directory/directory.js';
 import type { Caller } from '../log/audit.js';
 import { uniqueName } from '../policy/decide.js';
 import type { Added, Factor } from '../store/factors.js';
-import type { Proof } from '../store/proof.js';
 import { digest } from '../store/secrets.js';
+import type { Session } from '../store/sessions.js';
 import type { Services } from './services.js';
-import { endAccess, hasSecondFactor } from './standing.js';
 
 const PURPOSE = 'factor';
 const RECOVERY_CODES = 10;
@@ -28,7 +27,7 @@ export async function hasFactor({ store }: Services, sub: string): Promise<boole
 /** Only a first factor can be added without one. `recoveryCodes` come with the first, and are shown once. */
 export async function addFactor(
   services: Services,
-  proof: Proof,
+  { id: sessionId, proof }: Session,
   { material, ...factor }: NewFactor,
   caller: Caller,
 ): Promise<{ outcome: Added; recoveryCodes?: string[] }> {
@@ -36,7 +35,7 @@ export async function addFactor(
   const sealed = await services.sealer.seal(PURPOSE, { sub, domain, material });
   const { codes, rows } = makeRecoveryCodes(services, sub);
   const stored = { ...factor, sub, sealed, createdAt: services.now() };
-  const outcome = await services.store.factors.add(stored, rows, !hasSecondFactor(proof));
+  const outcome = await services.store.factors.add(stored, rows, sessionId);
   const added = outcome === 'first' || outcome === 'another';
   const reason = added ? `added: ${factor.kind}` : `${factor.kind} not added: ${outcome}`;
   services.audit.record(added ? 'factor' : 'refusal', caller, { sub, username, reason });
@@ -52,21 +51,21 @@ export async function openFactor<Material>(
   return opened?.value.sub === factor.sub ? opened.value : undefined;
 }
 
-export async function removeFactor(services: Services, proof: Proof, id: string, caller: Caller): Promise<void> {
-  const { sub, username } = proof;
+export async function removeFactor(services: Services, session: Session, id: string, caller: Caller): Promise<void> {
+  const { sub, username } = session.proof;
   const factor = (await services.store.factors.ofPerson(sub)).find((each) => each.id === id);
-  if (!factor || !hasSecondFactor(proof) || !(await services.store.factors.remove(sub, id))) return;
+  if (!factor || !(await services.store.factors.remove(sub, id, session.id))) return;
   services.audit.record('factor', caller, { sub, username, reason: `removed: ${factor.kind}` });
 }
 
 export async function renewRecoveryCodes(
   services: Services,
-  proof: Proof,
+  session: Session,
   caller: Caller,
 ): Promise<string[] | undefined> {
-  const { sub, username } = proof;
+  const { sub, username } = session.proof;
   const { codes, rows } = makeRecoveryCodes(services, sub);
-  if (!hasSecondFactor(proof) || !(await services.store.factors.replaceRecoveryCodes(sub, rows))) return undefined;
+  if (!(await services.store.factors.replaceRecoveryCodes(sub, rows, session.id))) return undefined;
   services.audit.record('factor', caller, { sub, username, reason: 'renewed: recovery codes' });
   return codes;
 }
@@ -85,7 +84,7 @@ export async function resetFactors(
   const person = { sub: account.sub, username: uniqueName(account) };
   const removed = await services.store.factors.removeAll(account.sub);
   await services.store.marks.remove(guessBucket(account.sub));
-  await endAccess(services, person, { kind: 'everything' }, 'an admin reset the second factors', caller);
+
   services.audit.record('admin', caller, { ...person, actor, reason: `reset the second factors (${removed})` });
   return removed;
 }

@@ -1,7 +1,7 @@
 import type { Caller } from '../log/audit.js';
 import type { Proof } from '../store/proof.js';
 import { newId, newSecret } from '../store/secrets.js';
-import type { Session } from '../store/sessions.js';
+import type { Session, Voucher } from '../store/sessions.js';
 import { causeOf } from './reasons.js';
 import type { Services } from './services.js';
 import { endAccess } from './standing.js';
@@ -10,15 +10,19 @@ export interface Visit {
   caller: Caller;
   userAgent: string;
   clientId?: string;
+  voucher?: Voucher;
 }
 
-/** Returns the new cookie. The same person keeps their `sid`, so that their open apps stay signed in. */
+/**
+ * Returns the new cookie, or nothing if what vouched for the person has just been removed.
+ * The same person keeps their `sid`, so that their open apps stay signed in.
+ */
 export async function openSession(
   services: Services,
   earlier: Session | undefined,
   proof: Proof,
   visit: Visit,
-): Promise<string> {
+): Promise<string | undefined> {
   const { config, store } = services;
   const maxAt = services.now() + config.session.max * 1000;
   const session: Session = {
@@ -32,12 +36,12 @@ export async function openSession(
   const cookie = newSecret();
   const samePerson = earlier?.proof.sub === proof.sub;
   const continues = samePerson && earlier.proof.passwordChangedAt >= proof.passwordChangedAt;
-  if (!continues || !(await store.sessions.replace({ ...session, id: earlier.id }, cookie))) {
+  if (!continues || !(await store.sessions.replace({ ...session, id: earlier.id }, cookie, visit.voucher))) {
     if (earlier) {
       const reason = samePerson ? causeOf('password-changed') : 'another person signed in on this browser';
       await endAccess(services, earlier.proof, { kind: 'session', sessionId: earlier.id }, reason, visit.caller);
     }
-    await store.sessions.create(session, cookie);
+    if (!(await store.sessions.create(session, cookie, visit.voucher))) return undefined;
   }
   recordSignIn(services, proof, visit);
   return cookie;

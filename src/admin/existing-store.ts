@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import type { Config, StoreConfig } from '../config/config.js';
 import type { Database } from '../store/database.js';
-import { STORE_VERSION } from '../store/migrations.js';
+import { formatOf, STORE_VERSION } from '../store/migrations.js';
 import { secretFileOf } from '../store/secret-file.js';
 
 /**
@@ -18,12 +18,8 @@ export async function peekStore<Result>(
       ? new (await import('../store/sqlite.js')).SqliteStoreFile(config.path)
       : new (await import('../store/postgres.js')).PostgresDatabase(config.url);
   try {
-    const row = await database.read(async (sql) =>
-      (await database.hasTable(sql, 'schema_version'))
-        ? sql.selectFrom('schema_version').select('version').executeTakeFirst()
-        : undefined,
-    );
-    return row && (await look(database, row.version));
+    const format = await database.read((sql) => formatOf(database, sql));
+    return format === 0 ? undefined : await look(database, format);
   } finally {
     await database.close();
   }

@@ -10,7 +10,7 @@ import { withExistingStore } from './with-services.js';
 export function addUnlink(program: Command): void {
   program
     .command('unlink')
-    .description('forget which accounts at upstream providers stand for a person')
+    .description('forget which accounts at upstream providers stand for a person, and sign them out')
     .argument('<user>', PERSON_HELP)
     .option('--json', 'print JSON')
     .action((user: string, options: ReportOptions, command: Command) =>

@@ -20,7 +20,7 @@ const WARN_DAYS = 14;
 const DONE: ReadonlyMap<string, string> = new Map([
   ['password', 'Your password was changed, and you were signed out everywhere else.'],
   ['session', 'That session has ended.'],
-  ['factor', 'That factor was removed.'],
+  ['factor', 'That factor was removed, and your other sign-ins with a second factor have ended.'],
   ['app', 'That app was signed out.'],
 ]);
 
@@ -89,12 +89,12 @@ async function changeOwnPassword(site: Site, ctx: WebContext, person: Admitted, 
 }
 
 async function removeOwnFactor(site: Site, ctx: WebContext, { session }: Admitted, form: Form): Promise<void> {
-  await removeFactor(site, session.proof, form.text('factor'), ctx.state.caller);
+  await removeFactor(site, session, form.text('factor'), ctx.state.caller);
   goTo(site, ctx, `${ACCOUNT_PATH}?done=factor`);
 }
 
 async function renewOwnCodes(site: Site, ctx: WebContext, { session }: Admitted): Promise<void> {
-  const codes = await renewRecoveryCodes(site, session.proof, ctx.state.caller);
+  const codes = await renewRecoveryCodes(site, session, ctx.state.caller);
   if (!codes) return goTo(site, ctx, ACCOUNT_PATH);
   site.pages.show(ctx, 'recovery-codes', { codes, next: site.config.issuer + ACCOUNT_PATH });
 }

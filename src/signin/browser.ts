@@ -3,7 +3,7 @@ import { closeSession, openSession, type Visit } from '../accounts/sessions.js';
 import type { WebContext } from '../oidc/context.js';
 import type { Proof } from '../store/proof.js';
 import { newSecret } from '../store/secrets.js';
-import type { Session } from '../store/sessions.js';
+import type { Session, Voucher } from '../store/sessions.js';
 import { getCookie, setCookie } from './cookies.js';
 
 const KNOWN_PEOPLE = 10;
@@ -27,9 +27,17 @@ export function visitOf(ctx: WebContext, clientId?: string): Visit {
   return { caller: ctx.state.caller, userAgent: ctx.get('user-agent'), clientId };
 }
 
-export async function signIn(services: Services, ctx: WebContext, proof: Proof, clientId?: string): Promise<void> {
+export async function signIn(
+  services: Services,
+  ctx: WebContext,
+  proof: Proof,
+  clientId?: string,
+  voucher?: Voucher,
+): Promise<void> {
   const { config, sealer } = services;
-  const cookie = await openSession(services, await currentSession(services, ctx), proof, visitOf(ctx, clientId));
+  const earlier = await currentSession(services, ctx);
+  const cookie = await openSession(services, earlier, proof, { ...visitOf(ctx, clientId), voucher });
+  if (cookie === undefined) return;
   setCookie(config, ctx, 'session', cookie);
   if (hasSignedOut(services, ctx)) setCookie(config, ctx, 'signed_out', null);
   const known = new Set([

@@ -2,6 +2,7 @@ import type { Authenticated } from '../accounts/authenticate.js';
 import { causeOf } from '../accounts/reasons.js';
 import { findClient } from '../accounts/services.js';
 import type { Flow, WebContext } from '../oidc/context.js';
+import type { Voucher } from '../store/sessions.js';
 import { signIn } from './browser.js';
 import { offersPasskeys, requestPasskey } from './factors/passkeys.js';
 import { PASSKEY_PATH, STEP_PATHS, upstreamPath, withFlow } from './flow.js';
@@ -28,7 +29,7 @@ export async function showSignInForm(site: Site, ctx: WebContext, flow: Flow, st
     appName: client?.name,
     username: (state.username ?? flow.hint ?? '').slice(0, 256),
     problem: state.problem,
-    windowsUrl: offersWindows ? `${action}&windows=1` : undefined,
+    windowsUrl: offersWindows ? `${action}&windows=${csrfToken(site, ctx)}` : undefined,
     passkey: offersPasskeys(site) ? { ...(await requestPasskey(site, ctx)), action: urlOf(PASSKEY_PATH) } : undefined,
     upstreams: site.config.upstreams.map((upstream) => ({ name: upstream.name, href: urlOf(upstreamPath(upstream)) })),
     back: state.stale ? linkToApp(client) : undefined,
@@ -37,9 +38,15 @@ export async function showSignInForm(site: Site, ctx: WebContext, flow: Flow, st
 }
 
 /** Ends a sign-in by passkey or upstream. The person has proved who they are, so a refusal says why. */
-export async function finishVouched(site: Site, ctx: WebContext, flow: Flow, outcome: Authenticated): Promise<void> {
+export async function finishVouched(
+  site: Site,
+  ctx: WebContext,
+  flow: Flow,
+  outcome: Authenticated,
+  voucher: Voucher,
+): Promise<void> {
   if (outcome.kind === 'accepted') {
-    await signIn(site, ctx, outcome.proof, flow.clientId);
+    await signIn(site, ctx, outcome.proof, flow.clientId, voucher);
     return goTo(site, ctx, flow.returnTo);
   }
   const needsPassword = outcome.reason === 'password-expired' || outcome.reason === 'must-change-password';

@@ -24,7 +24,14 @@ async function discover({ issuer, clientId, clientSecret }: UpstreamConfig): Pro
     oidc.enableNonRepudiationChecks,
     ...(issuer.startsWith('http:') ? [oidc.allowInsecureRequests] : []),
   ];
-  return oidc.discovery(new URL(issuer), clientId, undefined, authenticate, { execute, timeout: TIMEOUT_SECONDS });
+  const configuration = await oidc.discovery(new URL(issuer), clientId, undefined, authenticate, {
+    execute,
+    timeout: TIMEOUT_SECONDS,
+  });
+  // openid-client lets a multi-tenant address stand for every tenant, and any of them could then vouch.
+  const named = configuration.serverMetadata().issuer;
+  if (URL.parse(named)?.href !== new URL(issuer).href) throw new Error(`it calls itself ${named}, not ${issuer}`);
+  return configuration;
 }
 
 export async function upstreamUrl(

@@ -92,7 +92,7 @@ async function comeBack(site: Site, ctx: WebContext, upstream: UpstreamConfig): 
 
   const outcome = await authenticateVouched(site, attempt, linked, ['fed']);
   if (outcome.kind === 'accepted') outcome.proof.authAt = authAt;
-  await finishVouched(site, ctx, flow, outcome);
+  await finishVouched(site, ctx, flow, outcome, { kind: 'link', issuer: upstream.issuer, subject: claims.sub });
 }
 
 /** An old session at the upstream must not pass for a new sign-in here. Undefined: a new one was asked for in vain. */

@@ -1,13 +1,16 @@
-import type { Database, Sql } from './database.js';
-import { isLive } from './grants.js';
+import { type Database, insert, type Sql, type Value } from './database.js';
+import { IS_LIVE } from './grants.js';
 import { newId } from './secrets.js';
+import type { ProofColumns } from './tables.js';
 
 /** Which part of a person's access to end. */
 export type Ending =
   | { kind: 'everything' }
   | { kind: 'older-password'; changedAt: number }
   | { kind: 'session'; sessionId: string }
-  | { kind: 'app'; clientId: string };
+  | { kind: 'app'; clientId: string }
+  /** Whatever a second factor vouched for, outside one session. */
+  | { kind: 'second-factor'; exceptSessionId: string };
 
 export interface Ended {
   sessions: number;
@@ -30,55 +33,29 @@ export class Access {
     private readonly now: () => number,
   ) {}
 
-  /** Ends them, and queues a logout notice for each app concerned, in one step. */
   end(sub: string, ending: Ending): Promise<Ended> {
-    return this.database.write(sub, async (sql) => {
-      const sessionIds = await endSessions(sql, sub, ending);
-      const grants = await endGrants(sql, sub, ending);
-      const apps = await endApps(sql, sub, sessionIds, ending);
-      const granted = grants.filter((grant) => grant.state !== 'pending');
-      const told = new Map([...apps, ...granted].map((app) => [`${app.session_id} ${app.client_id}`, app]));
-      const now = this.now();
-      for (const { client_id, session_id } of told.values()) {
-        await sql
-          .insertInto('logout_notices')
-          .values({ id: newId(), client_id, sub, session_id, attempts: 0, created_at: now, due_at: now })
-          .execute();
-      }
-      return { sessions: sessionIds.length, grants: granted.length };
-    });
+    return this.database.write(sub, (sql) => endWithin(sql, sub, ending, this.now()));
   }
 
   /** The next holders after a `sub`, in order, so that a walk over all of them holds nothing up for long. */
-  async holdersAfter(after: string, rows: number): Promise<{ holders: Holder[]; last?: string }> {
+  holdersAfter(after: string, rows: number): Promise<{ holders: Holder[]; last?: string }> {
     const now = this.now();
     return this.database.read(async (sql) => {
-      const [sessionEdge, grantEdge] = await Promise.all(
-        (['sessions', 'grants'] as const).map((table) =>
-          sql.selectFrom(table).select('sub').where('sub', '>', after).orderBy('sub').limit(1).offset(rows).execute(),
-        ),
-      );
-      const last = sessionEdge?.[0]?.sub ?? grantEdge?.[0]?.sub;
-      const columns = ['sub', 'domain', 'username', 'password_changed_at'] as const;
-      let sessions = sql
-        .selectFrom('sessions')
-        .leftJoin('session_apps', 'session_apps.session_id', 'sessions.id')
-        .select([...columns, 'client_id'])
-        .distinct()
-        .where('sub', '>', after)
-        .where('expires_at', '>', now);
-      let grants = sql
-        .selectFrom('grants')
-        .select([...columns, 'client_id'])
-        .distinct()
-        .where('sub', '>', after)
-        .where((where) => isLive(where, now));
-      if (last !== undefined) {
-        sessions = sessions.where('sub', '<=', last);
-        grants = grants.where('sub', '<=', last);
-      }
+      const edgeIn = async (table: string): Promise<string | undefined> =>
+        (
+          await sql.get<{ sub: string }>(
+            `select sub from ${table} where sub > ? order by sub limit 1 offset ?`,
+            after,
+            rows,
+          )
+        )?.sub;
+      const last = (await edgeIn('grants')) ?? (await edgeIn('sessions'));
+      const [range, bounds] = last === undefined ? ['sub > ?', [after]] : ['sub > ? and sub <= ?', [after, last]];
+      const columns = 'sub, domain, username, password_changed_at, client_id';
+      const text = `select ${columns} from sessions left join session_apps on session_id = id where ${range} and expires_at > ?
+        union select ${columns} from grants where ${range} and ${IS_LIVE}`;
       const holders = new Map<string, Holder>();
-      for (const row of [...(await sessions.execute()), ...(await grants.execute())]) {
+      for (const row of await sql.all<HolderRow>(text, ...bounds, now, ...bounds, now, now)) {
         const { sub, domain, username, password_changed_at: changedAt } = row;
         const holder = holders.get(sub) ?? {
           sub,
@@ -96,34 +73,67 @@ export class Access {
   }
 }
 
+type HolderRow = ProofColumns & { client_id: string | null };
+
 interface App {
   client_id: string;
   session_id: string | null;
 }
 
-async function endSessions(sql: Sql, sub: string, ending: Ending): Promise<string[]> {
-  if (ending.kind === 'app') return [];
-  let query = sql.deleteFrom('sessions').where('sub', '=', sub);
-  if (ending.kind === 'session') query = query.where('id', '=', ending.sessionId);
-  if (ending.kind === 'older-password') query = query.where('password_changed_at', '<', ending.changedAt);
-  return (await query.returning('id').execute()).map((row) => row.id);
-}
+type Condition = [text: string, ...values: Value[]];
 
-function endGrants(sql: Sql, sub: string, ending: Ending): Promise<(App & { state: string })[]> {
-  let query = sql.deleteFrom('grants').where('sub', '=', sub);
-  if (ending.kind === 'session') query = query.where('session_id', '=', ending.sessionId).where('state', '!=', 'free');
-  if (ending.kind === 'app') query = query.where('client_id', '=', ending.clientId);
-  if (ending.kind === 'older-password') query = query.where('password_changed_at', '<', ending.changedAt);
-  return query.returning(['client_id', 'session_id', 'state']).execute();
-}
+/** Ends them, and queues a logout notice for each app concerned. It runs inside a write that locks `sub`. */
+export async function endWithin(sql: Sql, sub: string, ending: Ending, now: number): Promise<Ended> {
+  const { sessions, grants } = conditionsOf(ending);
+  const remove = <Row>(table: string, [text, ...values]: Condition, columns: string): Promise<Row[]> =>
+    sql.all<Row>(`delete from ${table} where sub = ? and ${text} returning ${columns}`, sub, ...values);
 
-async function endApps(sql: Sql, sub: string, endedSessionIds: string[], ending: Ending): Promise<App[]> {
-  const query = sql.deleteFrom('session_apps').returningAll();
-  if (ending.kind === 'app') {
-    const ownSessions = sql.selectFrom('sessions').select('id').where('sub', '=', sub);
-    return query.where('client_id', '=', ending.clientId).where('session_id', 'in', ownSessions).execute();
+  const [text, ...values]: Condition = ending.kind === 'app' ? ['client_id = ?', ending.clientId] : sessions;
+  const apps = await sql.all<App>(
+    `delete from session_apps where session_id in (select id from sessions where sub = ? and ${text})
+      returning client_id, session_id`,
+    sub,
+    ...values,
+  );
+  const endedSessions = await remove('sessions', sessions, 'id');
+  const endedGrants = await remove<App & { state: string }>('grants', grants, 'client_id, session_id, state');
+  const granted = endedGrants.filter((grant) => grant.state !== 'pending');
+  const told = new Map([...apps, ...granted].map((app) => [`${app.session_id} ${app.client_id}`, app]));
+  for (const { client_id, session_id } of told.values()) {
+    await insert(sql, 'logout_notices', {
+      id: newId(),
+      client_id,
+      sub,
+      session_id,
+      attempts: 0,
+      created_at: now,
+      due_at: now,
+    });
   }
-  const apps: App[] = [];
-  for (const id of endedSessionIds) apps.push(...(await query.where('session_id', '=', id).execute()));
-  return apps;
+  return { sessions: endedSessions.length, grants: granted.length };
+}
+
+function conditionsOf(ending: Ending): { sessions: Condition; grants: Condition } {
+  const both = (...condition: Condition): { sessions: Condition; grants: Condition } => ({
+    sessions: condition,
+    grants: condition,
+  });
+  switch (ending.kind) {
+    case 'everything':
+      return both('true');
+    case 'older-password':
+      return both('password_changed_at < ?', ending.changedAt);
+    case 'session':
+      return {
+        sessions: ['id = ?', ending.sessionId],
+        grants: ["session_id = ? and state <> 'free'", ending.sessionId],
+      };
+    case 'app':
+      return { sessions: ['false'], grants: ['client_id = ?', ending.clientId] };
+    case 'second-factor':
+      return {
+        sessions: ["amr like '%mfa%' and id <> ?", ending.exceptSessionId],
+        grants: ["amr like '%mfa%' and coalesce(session_id, '-') <> ?", ending.exceptSessionId],
+      };
+  }
 }

@@ -1,5 +1,6 @@
-import type { Database } from './database.js';
+import { type Database, insert } from './database.js';
 import { digest } from './secrets.js';
+import type { Tables } from './tables.js';
 
 export interface Artifact<Payload> {
   payload: Payload;
@@ -14,15 +15,17 @@ export class Artifacts {
   ) {}
 
   async put(kind: string, secret: string, payload: object, expiresAt: number, alias?: string): Promise<void> {
-    const id = digest(secret);
-    const content = { payload: JSON.stringify(payload), expires_at: expiresAt };
-    await this.database.write(id, (sql) =>
-      sql
-        .insertInto('artifacts')
-        .values({ kind, id, alias: alias === undefined ? null : digest(alias), used_at: null, ...content })
-        .onConflict((conflict) => conflict.columns(['kind', 'id']).doUpdateSet(content))
-        .execute(),
-    );
+    const row = {
+      kind,
+      id: digest(secret),
+      alias: alias === undefined ? null : digest(alias),
+      payload: JSON.stringify(payload),
+      used_at: null,
+      expires_at: expiresAt,
+    };
+    const replacing =
+      'on conflict (kind, id) do update set payload = excluded.payload, expires_at = excluded.expires_at';
+    await this.database.write(row.id, (sql) => insert(sql, 'artifacts', row, replacing));
   }
 
   get<Payload>(kind: string, secret: string): Promise<Artifact<Payload> | undefined> {
@@ -35,19 +38,17 @@ export class Artifacts {
 
   /** True for exactly one caller. */
   async use(kind: string, secret: string): Promise<boolean> {
-    return this.useOnce(kind, 'id', secret, {});
+    return this.useOnce(kind, 'id', secret, null);
   }
 
   /** Replaces the payload, for exactly one caller. */
   settleByAlias(kind: string, alias: string, payload: object): Promise<boolean> {
-    return this.useOnce(kind, 'alias', alias, { payload: JSON.stringify(payload) });
+    return this.useOnce(kind, 'alias', alias, JSON.stringify(payload));
   }
 
   async remove(kind: string, secret: string): Promise<void> {
     const id = digest(secret);
-    await this.database.write(id, (sql) =>
-      sql.deleteFrom('artifacts').where('kind', '=', kind).where('id', '=', id).execute(),
-    );
+    await this.database.write(id, (sql) => sql.run('delete from artifacts where kind = ? and id = ?', kind, id));
   }
 
   private async find<Payload>(
@@ -55,35 +56,15 @@ export class Artifacts {
     by: 'id' | 'alias',
     secret: string,
   ): Promise<Artifact<Payload> | undefined> {
-    const row = await this.database.read((sql) =>
-      sql
-        .selectFrom('artifacts')
-        .select(['payload', 'used_at'])
-        .where('kind', '=', kind)
-        .where(by, '=', digest(secret))
-        .where('expires_at', '>', this.now())
-        .executeTakeFirst(),
-    );
+    const text = `select payload, used_at from artifacts where kind = ? and ${by} = ? and expires_at > ?`;
+    const row = await this.database.read((sql) => sql.get<Tables['artifacts']>(text, kind, digest(secret), this.now()));
     return row && { payload: JSON.parse(row.payload) as Payload, usedAt: row.used_at ?? undefined };
   }
 
-  private async useOnce(
-    kind: string,
-    by: 'id' | 'alias',
-    secret: string,
-    change: { payload?: string },
-  ): Promise<boolean> {
+  private async useOnce(kind: string, by: 'id' | 'alias', secret: string, payload: string | null): Promise<boolean> {
     const key = digest(secret);
-    const result = await this.database.write(key, (sql) =>
-      sql
-        .updateTable('artifacts')
-        .set({ ...change, used_at: this.now() })
-        .where('kind', '=', kind)
-        .where(by, '=', key)
-        .where('used_at', 'is', null)
-        .where('expires_at', '>', this.now())
-        .executeTakeFirst(),
-    );
-    return result.numUpdatedRows === 1n;
+    const text = `update artifacts set used_at = ?, payload = coalesce(?, payload)
+      where kind = ? and ${by} = ? and used_at is null and expires_at > ?`;
+    return (await this.database.write(key, (sql) => sql.run(text, this.now(), payload, kind, key, this.now()))) === 1;
   }
 }

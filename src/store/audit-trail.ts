@@ -1,6 +1,6 @@
-import { sql as raw } from 'kysely';
-import type { Database } from './database.js';
+import { type Database, placeholders, type Value } from './database.js';
 import { newId } from './secrets.js';
+import type { Tables } from './tables.js';
 
 export interface AuditRecord {
   at: number;
@@ -26,38 +26,49 @@ export interface AuditQuery {
 }
 
 const SEARCHED = ['sub', 'username', 'client', 'address', 'request_id', 'reason', 'actor', 'event'] as const;
+const ROWS_AT_ONCE = 16;
 
 export class AuditTrail {
   constructor(private readonly database: Database) {}
 
   async append(records: readonly AuditRecord[]): Promise<void> {
-    await this.database.write(newId(), async (sql) => {
-      const insert = raw`insert into audit (id, at, event, sub, username, client, address, request_id, reason, actor)`;
-      const batch = newId();
-      for (const [index, record] of records.entries()) {
-        const { at, event, sub, username, client, address, requestId, reason, actor } = record;
-        const id = batch + index.toString(36).padStart(3, '0');
-        const texts = [sub, username, client, address, requestId, reason, actor].map(storable);
-        await raw`${insert} values (${raw.join([id, at, event, ...texts])})`.execute(sql);
+    const batch = newId();
+    const rows = records.map(({ at, event, sub, username, client, address, requestId, reason, actor }, index) => [
+      batch + index.toString(36).padStart(3, '0'),
+      at,
+      ...[event, sub, username, client, address, requestId, reason, actor].map(storable),
+    ]);
+    await this.database.write(batch, async (sql) => {
+      while (rows.length > 0) {
+        // Two sizes, so that there are two statements to prepare.
+        const some = rows.splice(0, rows.length >= ROWS_AT_ONCE ? ROWS_AT_ONCE : 1);
+        const text = `insert into audit (id, at, event, sub, username, client, address, request_id, reason, actor)
+          values ${some.map((row) => `(${placeholders(row)})`).join(', ')}`;
+        await sql.run(text, ...some.flat());
       }
     });
   }
 
   /** The newest first. */
   async search(query: AuditQuery): Promise<(AuditRecord & { id: string })[]> {
-    const rows = await this.database.read((sql) => {
-      let select = sql.selectFrom('audit').selectAll().orderBy('id', 'desc').limit(query.limit);
-      if (query.before) select = select.where('id', '<', storable(query.before));
-      if (query.event) select = select.where('event', '=', storable(query.event));
-      if (query.sub) select = select.where('sub', '=', storable(query.sub));
-      if (query.text) {
-        const pattern = `%${storable(query.text)?.replace(/[!%_]/g, '!$&')}%`;
-        select = select.where((where) =>
-          where.or(SEARCHED.map((column) => raw<boolean>`lower(${raw.ref(column)}) like lower(${pattern}) escape '!'`)),
-        );
-      }
-      return select.execute();
-    });
+    const conditions = ['true'];
+    const values: Value[] = [];
+    for (const [condition, value] of Object.entries({
+      'id < ?': query.before,
+      'event = ?': query.event,
+      'sub = ?': query.sub,
+    })) {
+      if (!value) continue;
+      conditions.push(condition);
+      values.push(storable(value));
+    }
+    if (query.text) {
+      const pattern = `%${storable(query.text)?.replace(/[!%_]/g, '!$&')}%`;
+      conditions.push(`(${SEARCHED.map((column) => `lower(${column}) like lower(?) escape '!'`).join(' or ')})`);
+      values.push(...SEARCHED.map(() => pattern));
+    }
+    const text = `select * from audit where ${conditions.join(' and ')} order by id desc limit ?`;
+    const rows = await this.database.read((sql) => sql.all<Tables['audit']>(text, ...values, query.limit));
     return rows.map((row) => ({
       id: row.id,
       at: row.at,
@@ -74,15 +85,9 @@ export class AuditTrail {
 
   /** How often each event happened in each hour since a time. `hour` counts from the epoch. */
   countByHour(events: readonly string[], since: number): Promise<{ hour: number; event: string; count: number }[]> {
-    return this.database.read((sql) =>
-      sql
-        .selectFrom('audit')
-        .select((select) => [raw<number>`at / 3600000`.as('hour'), 'event', select.fn.countAll<number>().as('count')])
-        .where('at', '>=', since)
-        .where('event', 'in', events)
-        .groupBy([raw`1`, 'event'])
-        .execute(),
-    );
+    const text = `select at / 3600000 as hour, event, count(*) as count from audit
+      where at >= ? and event in (${placeholders(events)}) group by 1, 2`;
+    return this.database.read((sql) => sql.all(text, since, ...events));
   }
 }
 

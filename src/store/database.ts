@@ -1,7 +1,16 @@
-import type { Kysely } from 'kysely';
 import type { Tables } from './tables.js';
 
-export type Sql = Kysely<Tables>;
+export type Value = string | number | null;
+
+/** Statements that SQLite and PostgreSQL both take. Each `?` is a value; the text never comes from outside. */
+export interface Sql {
+  all<Row>(text: string, ...values: Value[]): Promise<Row[]>;
+  /** For a query with one row at most. */
+  get<Row>(text: string, ...values: Value[]): Promise<Row | undefined>;
+  /** Resolves to the number of rows changed. */
+  run(text: string, ...values: Value[]): Promise<number>;
+}
+
 export type Work<T> = (sql: Sql) => Promise<T>;
 
 /** What a back end provides. Work must await nothing but its queries. */
@@ -13,6 +22,21 @@ export interface Database {
   write<T>(lock: string, work: Work<T>): Promise<T>;
   hasTable(sql: Sql, name: string): Promise<boolean>;
   close(): Promise<void>;
+}
+
+export function insert<Table extends keyof Tables>(
+  sql: Sql,
+  table: Table,
+  row: Tables[Table],
+  onConflict = '',
+): Promise<number> {
+  const columns = Object.keys(row);
+  const text = `insert into ${table} (${columns.join(', ')}) values (${placeholders(columns)}) ${onConflict}`;
+  return sql.run(text, ...Object.values(row));
+}
+
+export function placeholders(values: readonly unknown[]): string {
+  return values.map(() => '?').join(', ');
 }
 
 export class StoreUnavailable extends Error {

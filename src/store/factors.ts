@@ -1,4 +1,5 @@
-import type { Database } from './database.js';
+import { endWithin } from './access.js';
+import { type Database, insert, type Sql } from './database.js';
 import type { Tables } from './tables.js';
 
 export type FactorKind = 'authenticator' | 'passkey' | 'recovery-code';
@@ -16,12 +17,17 @@ export interface Factor {
   createdAt: number;
 }
 
-export type Added = 'first' | 'another' | 'has-one' | 'duplicate' | 'too-many';
+export type Added = 'first' | 'another' | 'has-one' | 'duplicate' | 'too-many' | 'signed-out';
 
 export const MAX_FACTORS = 10;
 
+const REAL_FACTORS = "select id from factors where sub = ? and kind <> 'recovery-code'";
+
 export class Factors {
-  constructor(private readonly database: Database) {}
+  constructor(
+    private readonly database: Database,
+    private readonly now: () => number,
+  ) {}
 
   ofPerson(sub: string): Promise<Factor[]> {
     return this.find('sub', sub);
@@ -31,83 +37,82 @@ export class Factors {
     return (await this.find('id', id))[0];
   }
 
-  /** A first factor comes with its recovery codes. Checked and written in one step, as only a first needs no other. */
-  add(factor: Factor, recoveryCodes: readonly Factor[], mustBeFirst: boolean): Promise<Added> {
+  /** A first factor comes with its recovery codes. Any other needs a session that has used one, as of this write. */
+  add(factor: Factor, recoveryCodes: readonly Factor[], sessionId: string): Promise<Added> {
     return this.database.write(factor.sub, async (sql) => {
-      const held = await sql
-        .selectFrom('factors')
-        .select('id')
-        .where('sub', '=', factor.sub)
-        .where('kind', '!=', 'recovery-code')
-        .execute();
-      if (mustBeFirst && held.length > 0) return 'has-one';
-      if (held.length >= MAX_FACTORS) return 'too-many';
-      if (await sql.selectFrom('factors').select('id').where('id', '=', factor.id).executeTakeFirst())
-        return 'duplicate';
-      await sql
-        .insertInto('factors')
-        .values([factor, ...(held.length === 0 ? recoveryCodes : [])].map(toRow))
-        .execute();
-      return held.length === 0 ? 'first' : 'another';
+      const strength = await this.strengthOf(sql, factor.sub, sessionId);
+      if (strength === 'ended') return 'signed-out';
+      const held = (await sql.all(REAL_FACTORS, factor.sub)).length;
+      if (held > 0 && strength === 'one-factor') return 'has-one';
+      if (held >= MAX_FACTORS) return 'too-many';
+      if (await sql.get('select 1 from factors where id = ?', factor.id)) return 'duplicate';
+      for (const each of [factor, ...(held === 0 ? recoveryCodes : [])]) await insert(sql, 'factors', toRow(each));
+      return held === 0 ? 'first' : 'another';
     });
   }
 
-  /** False when the person has no factor to recover. */
-  replaceRecoveryCodes(sub: string, codes: readonly Factor[]): Promise<boolean> {
+  /** False when the session has used no factor. */
+  replaceRecoveryCodes(sub: string, codes: readonly Factor[], sessionId: string): Promise<boolean> {
     return this.database.write(sub, async (sql) => {
-      await sql.deleteFrom('factors').where('sub', '=', sub).where('kind', '=', 'recovery-code').execute();
-      if (!(await sql.selectFrom('factors').select('id').where('sub', '=', sub).executeTakeFirst())) return false;
-      await sql.insertInto('factors').values(codes.map(toRow)).execute();
+      if ((await this.strengthOf(sql, sub, sessionId)) !== 'two-factors') return false;
+      await sql.run("delete from factors where sub = ? and kind = 'recovery-code'", sub);
+      for (const code of codes) await insert(sql, 'factors', toRow(code));
       return true;
     });
   }
 
   /** True for one caller for each value: this is what makes a code work once. */
-  async advanceCounter(factor: Factor, counter: number): Promise<boolean> {
-    const result = await this.database.write(factor.sub, (sql) =>
-      sql
-        .updateTable('factors')
-        .set({ counter })
-        .where('id', '=', factor.id)
-        .where('counter', '<', counter)
-        .executeTakeFirst(),
-    );
-    return result.numUpdatedRows === 1n;
+  async advanceCounter({ sub, id }: Factor, counter: number): Promise<boolean> {
+    const text = 'update factors set counter = ? where id = ? and counter < ?';
+    return (await this.database.write(sub, (sql) => sql.run(text, counter, id, counter))) === 1;
   }
 
-  /** True for one caller. Recovery codes go with the last factor. */
-  remove(sub: string, id: string): Promise<boolean> {
+  /** True for one caller. */
+  async spendRecoveryCode(sub: string, id: string): Promise<boolean> {
+    const text = "delete from factors where sub = ? and id = ? and kind = 'recovery-code'";
+    return (await this.database.write(sub, (sql) => sql.run(text, sub, id))) === 1;
+  }
+
+  /** Ends what a factor vouched for elsewhere, as it may be lost. With the last go the recovery codes and this session. */
+  remove(sub: string, id: string, sessionId: string): Promise<boolean> {
     return this.database.write(sub, async (sql) => {
-      const own = sql.deleteFrom('factors').where('sub', '=', sub);
-      const { numDeletedRows } = await own.where('id', '=', id).executeTakeFirst();
-      const real = sql.selectFrom('factors').select('id').where('sub', '=', sub).where('kind', '!=', 'recovery-code');
-      if (!(await real.executeTakeFirst())) await own.execute();
-      return numDeletedRows === 1n;
+      if ((await this.strengthOf(sql, sub, sessionId)) !== 'two-factors') return false;
+      if ((await sql.run('delete from factors where sub = ? and id = ?', sub, id)) === 0) return false;
+      const wasLast = (await sql.all(REAL_FACTORS, sub)).length === 0;
+      if (wasLast) await sql.run('delete from factors where sub = ?', sub);
+      await endWithin(sql, sub, { kind: 'second-factor', exceptSessionId: wasLast ? '' : sessionId }, this.now());
+      return true;
     });
   }
 
-  /** Returns how many there were, not counting recovery codes. */
-  async removeAll(sub: string): Promise<number> {
-    const rows = await this.database.write(sub, (sql) =>
-      sql.deleteFrom('factors').where('sub', '=', sub).returning('kind').execute(),
-    );
-    return rows.filter(({ kind }) => kind !== 'recovery-code').length;
+  /** Ends all the person's access in the same step. Returns how many factors there were, without recovery codes. */
+  removeAll(sub: string): Promise<number> {
+    return this.database.write(sub, async (sql) => {
+      const held = (await sql.all(REAL_FACTORS, sub)).length;
+      await sql.run('delete from factors where sub = ?', sub);
+      await endWithin(sql, sub, { kind: 'everything' }, this.now());
+      return held;
+    });
   }
 
   allSealed(): Promise<Pick<Factor, 'id' | 'sealed'>[]> {
-    return this.database.read((sql) =>
-      sql.selectFrom('factors').select(['id', 'sealed']).where('sealed', '!=', '').execute(),
-    );
+    return this.database.read((sql) => sql.all("select id, sealed from factors where sealed <> ''"));
   }
 
   async reseal(id: string, sealed: string): Promise<void> {
-    await this.database.write(id, (sql) => sql.updateTable('factors').set({ sealed }).where('id', '=', id).execute());
+    await this.database.write(id, (sql) => sql.run('update factors set sealed = ? where id = ?', sealed, id));
+  }
+
+  private async strengthOf(sql: Sql, sub: string, sessionId: string): Promise<'ended' | 'one-factor' | 'two-factors'> {
+    const text = 'select amr from sessions where id = ? and sub = ? and expires_at > ?';
+    const session = await sql.get<{ amr: string }>(text, sessionId, sub, this.now());
+    if (!session) return 'ended';
+    return session.amr.split(' ').includes('mfa') ? 'two-factors' : 'one-factor';
   }
 
   private async find(by: 'id' | 'sub', value: string): Promise<Factor[]> {
-    const rows = await this.database.read((sql) =>
-      sql.selectFrom('factors').selectAll().where(by, '=', value).orderBy('created_at').execute(),
-    );
+    const text = `select * from factors where ${by} = ? order by created_at`;
+    const rows = await this.database.read((sql) => sql.all<Tables['factors']>(text, value));
     return rows.map(({ created_at, kind, ...row }) => ({ ...row, kind: kind as FactorKind, createdAt: created_at }));
   }
 }

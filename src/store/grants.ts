@@ -1,5 +1,4 @@
-import type { ExpressionBuilder, ExpressionWrapper, SqlBool } from 'kysely';
-import type { Database, Sql } from './database.js';
+import { type Database, insert, type Sql } from './database.js';
 import { fromProofColumns, type Proof, toProofColumns } from './proof.js';
 import { digest } from './secrets.js';
 import type { GrantState, Tables } from './tables.js';
@@ -37,6 +36,12 @@ interface Unanswered {
   usedAt: number;
 }
 
+/** The condition that a grant is live. It takes the time twice. */
+export const IS_LIVE = `grants.expires_at > ? and (grants.state = 'free'
+  or exists (select 1 from sessions where sessions.id = grants.session_id and sessions.expires_at > ?))`;
+
+type TokenRow = Tables['grants'] & { used_at: number | null; token_expires_at: number };
+
 export class Grants {
   private readonly unanswered = new Set<Unanswered>();
 
@@ -47,7 +52,7 @@ export class Grants {
 
   async create(grant: Grant, token?: NewRefreshToken): Promise<void> {
     await this.database.write(grant.proof.sub, async (sql) => {
-      await sql.insertInto('grants').values(toRow(grant)).execute();
+      await insert(sql, 'grants', toRow(grant));
       if (token) await addToken(sql, grant.id, token);
     });
   }
@@ -63,17 +68,10 @@ export class Grants {
   async byRefreshToken(secret: string): Promise<{ grant: Grant; usedAt?: number; expiresAt: number } | undefined> {
     if (this.unanswered.size > 0) await this.takeBackUnanswered(digest(secret));
     const now = this.now();
-    const row = await this.database.read((sql) =>
-      sql
-        .selectFrom('refresh_tokens')
-        .innerJoin('grants', 'grants.id', 'refresh_tokens.grant_id')
-        .selectAll('grants')
-        .select(['used_at', 'refresh_tokens.expires_at as token_expires_at'])
-        .where('hash', '=', digest(secret))
-        .where('refresh_tokens.expires_at', '>', now)
-        .where((where) => isLive(where, now))
-        .executeTakeFirst(),
-    );
+    const text = `select grants.*, used_at, refresh_tokens.expires_at as token_expires_at
+      from refresh_tokens join grants on grants.id = grant_id
+      where hash = ? and refresh_tokens.expires_at > ? and ${IS_LIVE}`;
+    const row = await this.database.read((sql) => sql.get<TokenRow>(text, digest(secret), now, now, now));
     return row && { grant: fromRow(row), usedAt: row.used_at ?? undefined, expiresAt: row.token_expires_at };
   }
 
@@ -83,24 +81,22 @@ export class Grants {
     let spentAt: number | undefined;
     const advanced = this.database.write<Advanced>(sub, async (sql) => {
       const now = this.now();
-      const current = await sql
-        .selectFrom('grants')
-        .select('state')
-        .where('id', '=', next.id)
-        .where((where) => isLive(where, now))
-        .executeTakeFirst();
+      const current = await sql.get<{ state: GrantState }>(
+        `select state from grants where id = ? and ${IS_LIVE}`,
+        next.id,
+        now,
+        now,
+      );
       if (!current) return 'ended';
       const fresh = spent.kind === 'code' ? current.state === 'pending' : await spendToken(sql, spent, now);
       if (!fresh) {
-        await sql.deleteFrom('grants').where('id', '=', next.id).execute();
+        await sql.run('delete from grants where id = ?', next.id);
         return 'reused';
       }
       const { state, key_thumbprint, resource, expires_at, max_at } = toRow(next);
-      await sql
-        .updateTable('grants')
-        .set({ state, key_thumbprint, resource, expires_at, max_at })
-        .where('id', '=', next.id)
-        .execute();
+      const text =
+        'update grants set state = ?, key_thumbprint = ?, resource = ?, expires_at = ?, max_at = ? where id = ?';
+      await sql.run(text, state, key_thumbprint, resource, expires_at, max_at, next.id);
       await addToken(sql, next.id, token);
       if (next.sessionId !== undefined) {
         if (spent.kind === 'code') await addApp(sql, next.sessionId, next.clientId);
@@ -127,90 +123,47 @@ export class Grants {
   }
 
   async end(grant: Grant): Promise<void> {
-    await this.database.write(grant.proof.sub, (sql) => sql.deleteFrom('grants').where('id', '=', grant.id).execute());
+    await this.database.write(grant.proof.sub, (sql) => sql.run('delete from grants where id = ?', grant.id));
   }
 
   private async live(by: 'id' | 'sub', value: string): Promise<Grant[]> {
-    const rows = await this.database.read((sql) =>
-      sql
-        .selectFrom('grants')
-        .selectAll()
-        .where(by, '=', value)
-        .where((where) => isLive(where, this.now()))
-        .execute(),
-    );
-    return rows.map(fromRow);
+    const text = `select * from grants where ${by} = ? and ${IS_LIVE}`;
+    const now = this.now();
+    return (await this.database.read((sql) => sql.all<Tables['grants']>(text, value, now, now))).map(fromRow);
   }
-}
-
-export function isLive(
-  where: ExpressionBuilder<Tables, 'grants'>,
-  now: number,
-): ExpressionWrapper<Tables, 'grants', SqlBool> {
-  const session = where
-    .selectFrom('sessions')
-    .select('sessions.id')
-    .whereRef('sessions.id', '=', 'grants.session_id')
-    .where('sessions.expires_at', '>', now);
-  return where.and([
-    where('grants.expires_at', '>', now),
-    where.or([where('grants.state', '=', 'free'), where.exists(session)]),
-  ]);
 }
 
 async function spendToken(sql: Sql, spent: { secret: string; graceMs: number }, now: number): Promise<boolean> {
   const hash = digest(spent.secret);
-  const first = await sql
-    .updateTable('refresh_tokens')
-    .set({ used_at: now })
-    .where('hash', '=', hash)
-    .where('used_at', 'is', null)
-    .executeTakeFirst();
-  if (first.numUpdatedRows === 1n) return true;
+  if (await sql.run('update refresh_tokens set used_at = ? where hash = ? and used_at is null', now, hash)) return true;
   // Another instance's clock may be ahead, so no grace must not depend on the times.
   if (spent.graceMs === 0) return false;
   // Moving the time by 1 ms shows `takeBack` that the token has been used again.
-  const again = await sql
-    .updateTable('refresh_tokens')
-    .set((set) => ({ used_at: set('used_at', '-', 1) }))
-    .where('hash', '=', hash)
-    .where('used_at', '>', now - spent.graceMs)
-    .executeTakeFirst();
-  return again.numUpdatedRows === 1n;
+  const again = 'update refresh_tokens set used_at = used_at - 1 where hash = ? and used_at > ?';
+  return (await sql.run(again, hash, now - spent.graceMs)) === 1;
 }
 
 async function takeBack(sql: Sql, { spentHash, newHash, usedAt }: Unanswered): Promise<void> {
-  const { numDeletedRows } = await sql.deleteFrom('refresh_tokens').where('hash', '=', newHash).executeTakeFirst();
-  if (numDeletedRows === 0n) return;
-  await sql
-    .updateTable('refresh_tokens')
-    .set({ used_at: null })
-    .where('hash', '=', spentHash)
-    .where('used_at', '=', usedAt)
-    .execute();
+  if ((await sql.run('delete from refresh_tokens where hash = ?', newHash)) === 0) return;
+  await sql.run('update refresh_tokens set used_at = null where hash = ? and used_at = ?', spentHash, usedAt);
 }
 
-async function addToken(sql: Sql, grantId: string, token: NewRefreshToken): Promise<void> {
-  await sql
-    .insertInto('refresh_tokens')
-    .values({ hash: digest(token.secret), grant_id: grantId, used_at: null, expires_at: token.expiresAt })
-    .execute();
+function addToken(sql: Sql, grantId: string, { secret, expiresAt }: NewRefreshToken): Promise<number> {
+  return insert(sql, 'refresh_tokens', {
+    hash: digest(secret),
+    grant_id: grantId,
+    used_at: null,
+    expires_at: expiresAt,
+  });
 }
 
-async function addApp(sql: Sql, sessionId: string, clientId: string): Promise<void> {
-  await sql
-    .insertInto('session_apps')
-    .values({ session_id: sessionId, client_id: clientId })
-    .onConflict((conflict) => conflict.doNothing())
-    .execute();
+function addApp(sql: Sql, sessionId: string, clientId: string): Promise<number> {
+  return insert(sql, 'session_apps', { session_id: sessionId, client_id: clientId }, 'on conflict do nothing');
 }
 
-async function keepAlive(sql: Sql, sessionId: string, until: number): Promise<void> {
-  await sql
-    .updateTable('sessions')
-    .set((set) => ({ expires_at: set.case().when('max_at', '<', until).then(set.ref('max_at')).else(until).end() }))
-    .where('id', '=', sessionId)
-    .execute();
+function keepAlive(sql: Sql, sessionId: string, until: number): Promise<number> {
+  const text = 'update sessions set expires_at = case when max_at < ? then max_at else ? end where id = ?';
+  return sql.run(text, until, until, sessionId);
 }
 
 function toRow(grant: Grant): Tables['grants'] {

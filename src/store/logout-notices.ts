@@ -1,4 +1,5 @@
 import type { Database } from './database.js';
+import type { Tables } from './tables.js';
 
 export interface LogoutNotice {
   id: string;
@@ -17,9 +18,8 @@ export class LogoutNotices {
   ) {}
 
   async clientsWithDue(): Promise<string[]> {
-    const rows = await this.database.read((sql) =>
-      sql.selectFrom('logout_notices').select('client_id').distinct().where('due_at', '<=', this.now()).execute(),
-    );
+    const text = 'select distinct client_id from logout_notices where due_at <= ?';
+    const rows = await this.database.read((sql) => sql.all<{ client_id: string }>(text, this.now()));
     return rows.map((row) => row.client_id);
   }
 
@@ -27,19 +27,9 @@ export class LogoutNotices {
   claim(clientId: string, limit: number, leaseMs: number): Promise<LogoutNotice[]> {
     return this.database.write('logout-notices', async (sql) => {
       const now = this.now();
-      const due = sql
-        .selectFrom('logout_notices')
-        .select('id')
-        .where('client_id', '=', clientId)
-        .where('due_at', '<=', now)
-        .orderBy('due_at')
-        .limit(limit);
-      const rows = await sql
-        .updateTable('logout_notices')
-        .set((set) => ({ due_at: now + leaseMs, attempts: set('attempts', '+', 1) }))
-        .where('id', 'in', due)
-        .returningAll()
-        .execute();
+      const text = `update logout_notices set due_at = ?, attempts = attempts + 1 where id in
+        (select id from logout_notices where client_id = ? and due_at <= ? order by due_at limit ?) returning *`;
+      const rows = await sql.all<Tables['logout_notices']>(text, now + leaseMs, clientId, now, limit);
       return rows.map((row) => ({
         id: row.id,
         clientId,
@@ -52,14 +42,10 @@ export class LogoutNotices {
   }
 
   async postpone(id: string, dueAt: number): Promise<void> {
-    await this.database.write(id, (sql) =>
-      sql.updateTable('logout_notices').set({ due_at: dueAt }).where('id', '=', id).execute(),
-    );
+    await this.database.write(id, (sql) => sql.run('update logout_notices set due_at = ? where id = ?', dueAt, id));
   }
 
   async remove(by: 'id' | 'client_id', value: string): Promise<void> {
-    await this.database.write('logout-notices', (sql) =>
-      sql.deleteFrom('logout_notices').where(by, '=', value).execute(),
-    );
+    await this.database.write('logout-notices', (sql) => sql.run(`delete from logout_notices where ${by} = ?`, value));
   }
 }

@@ -31,44 +31,26 @@ export class Marks {
 
   /** With no member, empties the bucket. */
   async remove(bucket: string, member?: string): Promise<void> {
-    await this.database.write(bucket, (sql) => {
-      const inBucket = sql.deleteFrom('marks').where('bucket', '=', bucket);
-      return (member === undefined ? inBucket : inBucket.where('member', '=', digest(member))).execute();
-    });
+    await this.database.write(bucket, (sql) =>
+      member === undefined
+        ? sql.run('delete from marks where bucket = ?', bucket)
+        : sql.run('delete from marks where bucket = ? and member = ?', bucket, digest(member)),
+    );
   }
 
   private async insert(sql: Sql, bucket: string, member: string, expiresAt: number): Promise<boolean> {
-    const result = await sql
-      .insertInto('marks')
-      .values({ bucket, member: digest(member), expires_at: expiresAt })
-      .onConflict((conflict) =>
-        conflict
-          .columns(['bucket', 'member'])
-          .doUpdateSet({ expires_at: expiresAt })
-          .where('marks.expires_at', '<=', this.now()),
-      )
-      .executeTakeFirst();
-    return result.numInsertedOrUpdatedRows === 1n;
+    const text = `insert into marks (bucket, member, expires_at) values (?, ?, ?)
+      on conflict (bucket, member) do update set expires_at = excluded.expires_at where marks.expires_at <= ?`;
+    return (await sql.run(text, bucket, digest(member), expiresAt, this.now())) === 1;
   }
 
   private async contains(sql: Sql, bucket: string, member: string): Promise<boolean> {
-    const row = await sql
-      .selectFrom('marks')
-      .select('member')
-      .where('bucket', '=', bucket)
-      .where('member', '=', digest(member))
-      .where('expires_at', '>', this.now())
-      .executeTakeFirst();
-    return row !== undefined;
+    const text = 'select 1 from marks where bucket = ? and member = ? and expires_at > ?';
+    return (await sql.get(text, bucket, digest(member), this.now())) !== undefined;
   }
 
   private async size(sql: Sql, bucket: string): Promise<number> {
-    const row = await sql
-      .selectFrom('marks')
-      .select((select) => select.fn.countAll<number>().as('size'))
-      .where('bucket', '=', bucket)
-      .where('expires_at', '>', this.now())
-      .executeTakeFirstOrThrow();
-    return row.size;
+    const text = 'select count(*) as size from marks where bucket = ? and expires_at > ?';
+    return (await sql.get<{ size: number }>(text, bucket, this.now()))?.size ?? 0;
   }
 }

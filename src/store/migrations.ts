@@ -1,5 +1,4 @@
-import { sql as raw } from 'kysely';
-import { type Database, StoreRefused } from './database.js';
+import { type Database, type Sql, StoreRefused } from './database.js';
 
 const PROOF = `sub text not null, domain text not null, username text not null,
   password_changed_at bigint not null, amr text not null, auth_at bigint not null`;
@@ -7,6 +6,8 @@ const PROOF = `sub text not null, domain text not null, username text not null,
 /** The statements of each format version, valid in SQLite and PostgreSQL. A released version never changes. */
 const VERSIONS: readonly (readonly string[])[] = [
   [
+    'create table schema_version (version integer not null)',
+    'insert into schema_version (version) values (0)',
     `create table artifacts (kind text not null, id text not null, alias text, payload text not null,
       used_at bigint, expires_at bigint not null, primary key (kind, id))`,
     'create unique index artifacts_alias on artifacts (alias) where alias is not null',
@@ -45,14 +46,16 @@ const VERSIONS: readonly (readonly string[])[] = [
 
 export const STORE_VERSION: number = VERSIONS.length;
 
+/** 0: the database is empty. */
+export async function formatOf(database: Database, sql: Sql): Promise<number> {
+  if (!(await database.hasTable(sql, 'schema_version'))) return 0;
+  return (await sql.get<{ version: number }>('select version from schema_version'))?.version ?? 0;
+}
+
 /** Brings a store to the current format, all or nothing. */
 export function migrate(database: Database): Promise<void> {
   return database.write('schema', async (sql) => {
-    if (!(await database.hasTable(sql, 'schema_version'))) {
-      await raw`create table schema_version (version integer not null)`.execute(sql);
-      await sql.insertInto('schema_version').values({ version: 0 }).execute();
-    }
-    const { version } = await sql.selectFrom('schema_version').select('version').executeTakeFirstOrThrow();
+    const version = await formatOf(database, sql);
     if (version === STORE_VERSION) return;
     if (version > STORE_VERSION) {
       throw new StoreRefused(
@@ -60,7 +63,7 @@ export function migrate(database: Database): Promise<void> {
           'Upgrade Gatehouse, or restore a backup from before the upgrade. The store was not changed.',
       );
     }
-    for (const statement of VERSIONS.slice(version).flat()) await raw.raw(statement).execute(sql);
-    await sql.updateTable('schema_version').set({ version: STORE_VERSION }).execute();
+    for (const statement of VERSIONS.slice(version).flat()) await sql.run(statement);
+    await sql.run('update schema_version set version = ?', STORE_VERSION);
   });
 }

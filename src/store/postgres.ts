@@ -1,12 +1,11 @@
-import { Kysely, PostgresDialect, type PostgresPoolClient, sql as raw } from 'kysely';
 import pg from 'pg';
-import { asStoreFault, type Database, type Sql, type Work } from './database.js';
+import { asStoreFault, type Database, type Sql, type Value, type Work } from './database.js';
 import { migrate } from './migrations.js';
 
 const DEADLINE_MS = 5000;
 
 export class PostgresDatabase implements Database {
-  private readonly sql: Sql;
+  private readonly pool: pg.Pool;
 
   constructor(url: string) {
     const types = new pg.TypeOverrides();
@@ -25,8 +24,7 @@ export class PostgresDatabase implements Database {
     // A lost connection fails the query that uses it; unheard, its event would end the process.
     pool.on('error', () => undefined);
     pool.on('connect', (client) => client.on('error', () => undefined));
-    const connect = async (): Promise<PostgresPoolClient> => discardedOnFault(await pool.connect());
-    this.sql = new Kysely({ dialect: new PostgresDialect({ pool: { connect, end: () => pool.end() } }) });
+    this.pool = pool;
   }
 
   open(): Promise<void> {
@@ -34,52 +32,52 @@ export class PostgresDatabase implements Database {
   }
 
   async read<T>(work: Work<T>): Promise<T> {
+    let client: pg.PoolClient | undefined;
     try {
-      return await work(this.sql);
+      client = await this.pool.connect();
+      const result = await work(statementsOf(client));
+      client.release();
+      return result;
     } catch (error) {
+      // After a fault a connection may be dead, mid-transaction, or to a server that has become a standby.
+      // Closing it rolls back without waiting for a second deadline, and keeps it from failing the next caller.
+      client?.release(true);
       throw asStoreFault(error);
     }
   }
 
   write<T>(lock: string, work: Work<T>): Promise<T> {
-    return this.read((sql) =>
+    return this.read(async (sql) => {
       // Each statement must see what was committed before the lock was had, whatever the database's default is.
-      sql
-        .transaction()
-        .setIsolationLevel('read committed')
-        .execute(async (transaction) => {
-          await raw`select pg_advisory_xact_lock(hashtextextended(${lock}, 0))`.execute(transaction);
-          return work(transaction);
-        }),
-    );
+      await sql.run('begin isolation level read committed');
+      await sql.run('select pg_advisory_xact_lock(hashtextextended(?, 0))', lock);
+      const result = await work(sql);
+      await sql.run('commit');
+      return result;
+    });
   }
 
   async hasTable(sql: Sql, name: string): Promise<boolean> {
-    const found =
-      await raw`select 1 from pg_tables where schemaname = current_schema() and tablename = ${name}`.execute(sql);
-    return found.rows.length > 0;
+    const text = 'select 1 from pg_tables where schemaname = current_schema() and tablename = ?';
+    return (await sql.get(text, name)) !== undefined;
   }
 
-  close(): Promise<void> {
-    return this.sql.destroy();
+  async close(): Promise<void> {
+    if (!this.pool.ending) await this.pool.end();
   }
 }
 
-/**
- * After a fault a connection may be dead, mid-transaction, or to a server that has become a standby.
- * Closing it rolls back without waiting for a second deadline, and keeps it from failing the next caller.
- */
-function discardedOnFault(client: pg.PoolClient): PostgresPoolClient {
-  let fault: Error | undefined;
-  const query = async (text: string, parameters: unknown[]): Promise<pg.QueryResult> => {
-    if (fault) throw fault;
-    try {
-      return await client.query(text, parameters);
-    } catch (error) {
-      fault = asStoreFault(error);
-      throw fault;
-    }
+function statementsOf(client: pg.PoolClient): Sql {
+  const query = (text: string, values: Value[]): Promise<pg.QueryResult> => {
+    let position = 0;
+    return client.query(
+      text.replaceAll('?', () => `$${++position}`),
+      values,
+    );
   };
-  // Kysely's type also has cursors, which the store doesn't use.
-  return { query: query as unknown as PostgresPoolClient['query'], release: () => client.release(fault) };
+  return {
+    all: async (text, ...values) => (await query(text, values)).rows,
+    get: async (text, ...values) => (await query(text, values)).rows[0],
+    run: async (text, ...values) => (await query(text, values)).rowCount ?? 0,
+  };
 }

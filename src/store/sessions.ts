@@ -1,4 +1,4 @@
-import type { Database } from './database.js';
+import { type Database, insert, type Sql } from './database.js';
 import { fromProofColumns, type Proof, toProofColumns } from './proof.js';
 import { digest } from './secrets.js';
 import type { Tables } from './tables.js';
@@ -13,29 +13,33 @@ export interface Session {
   maxAt: number;
 }
 
+/** The stored thing that vouched for a sign-in, in place of a password. */
+export type Voucher = { kind: 'factor'; id: string } | { kind: 'link'; issuer: string; subject: string };
+
 export class Sessions {
   constructor(
     private readonly database: Database,
     private readonly now: () => number,
   ) {}
 
-  async create(session: Session, cookie: string): Promise<void> {
-    await this.database.write(session.proof.sub, (sql) =>
-      sql.insertInto('sessions').values(toRow(session, cookie)).execute(),
-    );
+  /** False when what vouched for it has been removed meanwhile. */
+  create(session: Session, cookie: string, voucher?: Voucher): Promise<boolean> {
+    return this.database.write(session.proof.sub, async (sql) => {
+      if (!(await isVouchedFor(sql, session.proof, voucher))) return false;
+      await insert(sql, 'sessions', toRow(session, cookie));
+      return true;
+    });
   }
 
-  /** False when the session has ended meanwhile: it is never brought back. */
-  async replace(session: Session, cookie: string): Promise<boolean> {
-    const result = await this.database.write(session.proof.sub, (sql) =>
-      sql
-        .updateTable('sessions')
-        .set(toRow(session, cookie))
-        .where('id', '=', session.id)
-        .where('expires_at', '>', this.now())
-        .executeTakeFirst(),
-    );
-    return result.numUpdatedRows === 1n;
+  /** Also false when the session has ended meanwhile: it is never brought back. */
+  replace(session: Session, cookie: string, voucher?: Voucher): Promise<boolean> {
+    return this.database.write(session.proof.sub, async (sql) => {
+      if (!(await isVouchedFor(sql, session.proof, voucher))) return false;
+      if ((await sql.run('delete from sessions where id = ? and expires_at > ?', session.id, this.now())) === 0)
+        return false;
+      await insert(sql, 'sessions', toRow(session, cookie));
+      return true;
+    });
   }
 
   async byCookie(cookie: string): Promise<Session | undefined> {
@@ -51,21 +55,15 @@ export class Sessions {
   }
 
   /** The ids of the clients that got tokens in each of a person's sessions. */
-  async appsOfPerson(sub: string): Promise<{ sessionId: string; clientId: string }[]> {
-    return this.database.read((sql) =>
-      sql
-        .selectFrom('session_apps')
-        .innerJoin('sessions', 'sessions.id', 'session_apps.session_id')
-        .select(['session_id as sessionId', 'client_id as clientId'])
-        .where('sub', '=', sub)
-        .execute(),
-    );
+  appsOfPerson(sub: string): Promise<{ sessionId: string; clientId: string }[]> {
+    const text = `select session_id as "sessionId", client_id as "clientId"
+      from session_apps join sessions on sessions.id = session_id where sub = ?`;
+    return this.database.read((sql) => sql.all(text, sub));
   }
 
   private async live(by: 'id' | 'cookie_hash' | 'sub', value: string): Promise<Session[]> {
-    const rows = await this.database.read((sql) =>
-      sql.selectFrom('sessions').selectAll().where(by, '=', value).where('expires_at', '>', this.now()).execute(),
-    );
+    const text = `select * from sessions where ${by} = ? and expires_at > ?`;
+    const rows = await this.database.read((sql) => sql.all<Tables['sessions']>(text, value, this.now()));
     return rows.map((row) => ({
       id: row.id,
       proof: fromProofColumns(row),
@@ -75,6 +73,17 @@ export class Sessions {
       maxAt: row.max_at,
     }));
   }
+}
+
+/** Checked in the same write as the session, so that a reset can't fall between the two. */
+async function isVouchedFor(sql: Sql, { sub, amr }: Proof, voucher: Voucher | undefined): Promise<boolean> {
+  if (voucher?.kind === 'link') {
+    const text = 'select 1 from upstream_links where sub = ? and issuer = ? and subject = ?';
+    return (await sql.get(text, sub, voucher.issuer, voucher.subject)) !== undefined;
+  }
+  if (!voucher && !amr.includes('mfa')) return true;
+  const factors = await sql.all<{ id: string }>('select id from factors where sub = ?', sub);
+  return factors.some(({ id }) => !voucher || id === voucher.id);
 }
 
 function toRow(session: Session, cookie: string): Tables['sessions'] {

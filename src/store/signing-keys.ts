@@ -1,5 +1,6 @@
 import type { SigningAlgorithm } from '../config/config.js';
-import type { Database, Sql } from './database.js';
+import { type Database, insert, type Sql } from './database.js';
+import type { Tables } from './tables.js';
 
 export interface StoredKey {
   kid: string;
@@ -22,12 +23,9 @@ export class SigningKeys {
   revise(revise: (keys: StoredKey[]) => StoredKey[]): Promise<StoredKey[]> {
     return this.database.write('signing-keys', async (sql) => {
       const keys = revise(await listKeys(sql));
-      await sql.deleteFrom('signing_keys').execute();
+      await sql.run('delete from signing_keys');
       for (const { kid, algorithm, sealed, createdAt, signsFrom } of keys) {
-        await sql
-          .insertInto('signing_keys')
-          .values({ kid, algorithm, sealed, created_at: createdAt, signs_from: signsFrom })
-          .execute();
+        await insert(sql, 'signing_keys', { kid, algorithm, sealed, created_at: createdAt, signs_from: signsFrom });
       }
       return listKeys(sql);
     });
@@ -35,7 +33,7 @@ export class SigningKeys {
 }
 
 async function listKeys(sql: Sql): Promise<StoredKey[]> {
-  const rows = await sql.selectFrom('signing_keys').selectAll().orderBy('signs_from').orderBy('created_at').execute();
+  const rows = await sql.all<Tables['signing_keys']>('select * from signing_keys order by signs_from, created_at');
   return rows.map((row) => ({
     kid: row.kid,
     algorithm: row.algorithm as SigningAlgorithm,

@@ -1,13 +1,11 @@
-import { closeSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
+import { type FileHandle, open, realpath } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { Kysely, sql as raw, type SqliteDatabase, SqliteDialect, type SqliteStatement } from 'kysely';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import Libsql from 'libsql';
-import { LRUCache } from 'lru-cache';
 import { asStoreFault, type Database, type Sql, StoreRefused, StoreUnavailable, type Work } from './database.js';
 import { migrate } from './migrations.js';
-
-type Connection = InstanceType<typeof Libsql>;
+import { type Connection, statementsOf } from './sqlite-statements.js';
 
 const PATIENCE_MS = 5000;
 
@@ -18,24 +16,25 @@ interface Job {
 
 export class SqliteStoreFile implements Database {
   private readonly connection: Connection;
-  private readonly statements: SqliteDatabase;
   private readonly sql: Sql;
   private waiting: Job[] = [];
-  private flushed: Promise<void> = Promise.resolve();
+  private flushing?: Promise<void>;
+  /** The write-ahead log, once syncing it is our job. */
+  private journal?: FileHandle;
   /** libsql may abort the process when a closed connection is used. */
   private closed = false;
 
-  constructor(path: string) {
+  constructor(private readonly path: string) {
     try {
       mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-      closeSync(openSync(path, 'a', 0o600));
+      // Closing any handle to the file would drop the locks of another connection in this process.
+      if (!existsSync(path)) closeSync(openSync(path, 'a', 0o600));
       this.connection = new Libsql(path);
       this.connection.exec(`pragma busy_timeout = ${PATIENCE_MS}; pragma synchronous = full`);
     } catch (error) {
       throw new StoreUnavailable(`${path}: ${error instanceof Error ? error.message : error}`);
     }
-    this.statements = cachedStatements(this.connection);
-    this.sql = new Kysely({ dialect: new SqliteDialect({ database: this.statements }) });
+    this.sql = statementsOf(this.connection);
   }
 
   /** Changing the journal mode writes to the file, so it comes after the format is known to be ours. */
@@ -45,7 +44,7 @@ export class SqliteStoreFile implements Database {
     for (const until = performance.now() + PATIENCE_MS; ; await sleep(20)) {
       try {
         this.connection.exec('pragma journal_mode = wal');
-        return;
+        return await this.takeOverSyncing();
       } catch (error) {
         if (!isBusy(error) || performance.now() > until) throw asStoreFault(error);
       }
@@ -70,7 +69,7 @@ export class SqliteStoreFile implements Database {
     }
   }
 
-  /** Writes that arrive in one turn of the event loop share one commit, and so one fsync. */
+  /** Writes that arrive together, or while the disk is busy, share one commit and one sync. */
   write<T>(_lock: string, work: Work<T>): Promise<T> {
     if (this.closed) return Promise.reject(new StoreUnavailable('it is closed'));
     return new Promise((resolve, reject) => {
@@ -78,26 +77,25 @@ export class SqliteStoreFile implements Database {
         const result = await work(this.sql);
         return () => resolve(result);
       };
-      if (this.waiting.push({ run, fail: reject }) === 1) {
-        this.flushed = new Promise((done) => setImmediate(() => done(this.flush())));
-      }
+      this.waiting.push({ run, fail: reject });
+      this.flushing ??= this.flushAll();
     });
   }
 
   async hasTable(sql: Sql, name: string): Promise<boolean> {
-    const found = await raw`select name from sqlite_master where type = 'table' and name = ${name}`.execute(sql);
-    return found.rows.length > 0;
+    return (await sql.get("select name from sqlite_master where type = 'table' and name = ?", name)) !== undefined;
   }
 
   /** Writes a consistent copy to a file that is empty or doesn't exist. */
   async copyTo(path: string): Promise<void> {
-    await this.read((sql) => raw`vacuum into ${path}`.execute(sql));
+    await this.read((sql) => sql.run('vacuum into ?', path));
   }
 
   async close(): Promise<void> {
     if (this.closed) return;
     this.closed = true;
-    await this.flushed;
+    await this.flushing;
+    await this.journal?.close();
     try {
       // libsql keeps the file open while statements live, so closing alone would leave data in the log.
       this.connection.exec('pragma busy_timeout = 0; pragma wal_checkpoint(truncate)');
@@ -107,15 +105,35 @@ export class SqliteStoreFile implements Database {
     this.connection.close();
   }
 
+  /** SQLite would sync each commit on the thread that serves requests. The same sync is made beside it instead. */
+  private async takeOverSyncing(): Promise<void> {
+    // Reading opens the log, which then stays for as long as this connection does.
+    const mode = await this.sql.get<{ journal_mode: string }>(
+      'select journal_mode from pragma_journal_mode, schema_version',
+    );
+    if (mode?.journal_mode !== 'wal') return;
+    this.journal = await open(`${await realpath(this.path)}-wal`, 'r+');
+    this.connection.exec('pragma synchronous = normal');
+  }
+
+  private async flushAll(): Promise<void> {
+    do {
+      await nextTurn();
+      await this.flush();
+    } while (this.waiting.length > 0);
+    this.flushing = undefined;
+  }
+
   // Queries are synchronous, so no other request runs, or sees uncommitted rows, before the commit.
   private async flush(): Promise<void> {
     const jobs = this.waiting;
     this.waiting = [];
     try {
-      this.run('begin immediate');
+      await this.sql.run('begin immediate');
       const answers: (() => void)[] = [];
       for (const job of jobs) answers.push(await this.attempt(job));
-      this.run('commit');
+      await this.sql.run('commit');
+      await this.journal?.datasync();
       for (const answer of answers) answer();
     } catch (error) {
       for (const job of jobs) job.fail(asStoreFault(error));
@@ -128,10 +146,10 @@ export class SqliteStoreFile implements Database {
   }
 
   private async attempt(job: Job): Promise<() => void> {
-    this.run('savepoint job');
+    await this.sql.run('savepoint job');
     try {
       const answer = await job.run();
-      this.run('release job');
+      await this.sql.run('release job');
       return answer;
     } catch (error) {
       if (!this.connection.inTransaction) throw error;
@@ -139,52 +157,8 @@ export class SqliteStoreFile implements Database {
       return () => job.fail(asStoreFault(error));
     }
   }
-
-  private run(statement: string): void {
-    this.statements.prepare(statement).run([]);
-  }
 }
 
 function isBusy(error: unknown): boolean {
   return error instanceof Error && String(Reflect.get(error, 'code')).startsWith('SQLITE_BUSY');
-}
-
-function cachedStatements(connection: Connection): SqliteDatabase {
-  const cache = new LRUCache<string, SqliteStatement>({ max: 200 });
-  const prepare = (text: string): SqliteStatement => {
-    const statement = connection.prepare(text);
-    const guarded = <T>(call: () => T): T => {
-      try {
-        return call();
-      } catch (error) {
-        // A statement that failed may not have been reset.
-        cache.delete(text);
-        throw error;
-      }
-    };
-    return {
-      reader: /^select\b|\breturning\b/.test(text),
-      all: (parameters) => guarded(() => statement.all(checked(parameters))),
-      run: (parameters) => guarded(() => statement.run(checked(parameters))),
-      iterate: (parameters) => statement.iterate(checked(parameters)),
-    };
-  };
-  return {
-    close: () => connection.close(),
-    prepare: (text) => {
-      const statement = cache.get(text) ?? prepare(text);
-      cache.set(text, statement);
-      return statement;
-    },
-  };
-}
-
-/** libsql aborts the whole process when it is given a boolean or a Buffer. */
-function checked(parameters: readonly unknown[]): readonly unknown[] {
-  for (const value of parameters) {
-    if (value !== null && typeof value !== 'string' && !Number.isFinite(value)) {
-      throw new TypeError(`a value of type ${typeof value} cannot be stored`);
-    }
-  }
-  return parameters;
 }

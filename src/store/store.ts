@@ -55,14 +55,14 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
     access: new Access(database, now),
     artifacts: new Artifacts(database, now),
     audit: new AuditTrail(database),
-    factors: new Factors(database),
+    factors: new Factors(database, now),
     grants: new Grants(database, now),
     logoutNotices: new LogoutNotices(database, now),
     marks,
     sessions: new Sessions(database, now),
     signingKeys: new SigningKeys(database),
     tallies: new Tallies(database, now),
-    upstreamLinks: new UpstreamLinks(database),
+    upstreamLinks: new UpstreamLinks(database, now),
     ping: async () => {
       await marks.add('ping', newId(), now());
     },

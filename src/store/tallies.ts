@@ -1,4 +1,4 @@
-import type { Database, Sql } from './database.js';
+import { type Database, insert, type Sql } from './database.js';
 
 export interface TallyChange<State, Result> {
   result: Result;
@@ -21,24 +21,19 @@ export class Tallies {
     return this.database.write(id, async (sql) => {
       const { result, next } = step(await this.find<State>(sql, id));
       if (next) {
-        const content = { state: JSON.stringify(next.state), expires_at: next.expiresAt };
-        await sql
-          .insertInto('tallies')
-          .values({ id, ...content })
-          .onConflict((conflict) => conflict.column('id').doUpdateSet(content))
-          .execute();
+        const replacing = 'on conflict (id) do update set state = excluded.state, expires_at = excluded.expires_at';
+        await insert(sql, 'tallies', { id, state: JSON.stringify(next.state), expires_at: next.expiresAt }, replacing);
       }
       return result;
     });
   }
 
   private async find<State>(sql: Sql, id: string): Promise<State | undefined> {
-    const row = await sql
-      .selectFrom('tallies')
-      .select('state')
-      .where('id', '=', id)
-      .where('expires_at', '>', this.now())
-      .executeTakeFirst();
+    const row = await sql.get<{ state: string }>(
+      'select state from tallies where id = ? and expires_at > ?',
+      id,
+      this.now(),
+    );
     return row && (JSON.parse(row.state) as State);
   }
 }

@@ -1,6 +1,5 @@
 import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
-import { sql as raw } from 'kysely';
-import { type Database, StoreRefused } from './database.js';
+import { type Database, placeholders, StoreRefused, type Value } from './database.js';
 import { SqliteStoreFile } from './sqlite.js';
 import { openDatabase } from './store.js';
 
@@ -44,23 +43,22 @@ export async function moveStore(storePath: string, url: string): Promise<Record<
 function copyRows(source: Database, target: Database): Promise<Record<string, number>> {
   return source.read((from) =>
     target.write('signing-keys', async (to) => {
-      if (await to.selectFrom('signing_keys').select('kid').executeTakeFirst()) {
+      if (await to.get('select kid from signing_keys limit 1')) {
         throw new StoreRefused('the target database is in use already. Move to an empty one');
       }
-      const tables = await raw<{ name: string }>`select name from sqlite_master where type = 'table'
-        and name <> 'schema_version' and name not like 'sqlite%'`.execute(from);
+      const tables = await from.all<{ name: string }>(`select name from sqlite_master where type = 'table'
+        and name <> 'schema_version' and name not like 'sqlite%'`);
       const counts: Record<string, number> = {};
-      for (const { name } of tables.rows) {
+      for (const { name } of tables) {
         counts[name] = 0;
         for (let after = 0; ; ) {
-          const { rows } = await raw<{ position: number }>`select rowid as position, * from ${raw.table(name)}
-            where rowid > ${after} order by rowid limit ${ROWS_AT_ONCE}`.execute(from);
+          const page = `select rowid as position, * from ${name} where rowid > ? order by rowid limit ${ROWS_AT_ONCE}`;
+          const rows = await from.all<{ position: number } & Record<string, Value>>(page, after);
           const last = rows.at(-1);
           if (!last) break;
           const columns = Object.keys(last).filter((column) => column !== 'position');
-          const values = rows.map((row) => raw`(${raw.join(columns.map((column) => Reflect.get(row, column)))})`);
-          await raw`insert into ${raw.table(name)} (${raw.join(columns.map((column) => raw.ref(column)))})
-            values ${raw.join(values)}`.execute(to);
+          const text = `insert into ${name} (${columns.join(', ')}) values ${rows.map(() => `(${placeholders(columns)})`).join(', ')}`;
+          await to.run(text, ...rows.flatMap((row) => columns.map((column) => row[column] ?? null)));
           counts[name] += rows.length;
           after = last.position;
         }

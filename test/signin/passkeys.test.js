@@ -99,6 +99,15 @@ test('a key that doesn’t verify the person never stands in for the password', 
   await device.ask({ userVerification: 'discouraged', allowCredentials: device.allow });
   await device.press('Use a passkey');
   expect(await device.alert()).toMatch(/not accepted/);
+  await gatehouse.logged({ event: 'refusal', reason: /^passkey: it was added without a PIN/ });
+});
+
+test('a key that could verify the person, and didn’t, is no sign-in', async () => {
+  const device = await deviceOf(await corp.addUser());
+  await device.send('setResponseOverrideBits', { isBadUV: true });
+  await device.begin();
+  await device.press('Use a passkey');
+  expect(await device.alert()).toMatch(/not accepted/);
   await gatehouse.logged({ event: 'refusal', reason: /^passkey: User verification/ });
 });
 

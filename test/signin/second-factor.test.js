@@ -237,18 +237,21 @@ describe('there is no way round', () => {
 
 describe('managing factors', () => {
   test('at /account: add another, renew the recovery codes, and remove', async () => {
-    const { user, phone, browser } = await enrolledUser();
+    const { user, phone, browser, tokens } = await enrolledUser();
     const second = await enrolAuthenticator(await (await browser.open('account')).follow('Add a factor'));
     expect(second.page.text.match(/Authenticator app/g)).toHaveLength(2);
 
     const codes = recoveryCodesOn(await second.page.submit({}, { action: /recovery-codes/ }));
-    const { page } = await atCodeForm(user);
+    const { page, redeem } = await atCodeForm(user);
     expect((await page.submit({ code: phone.recoveryCodes[0] })).alert).toMatch(/wrong/);
-    expect((await page.submit({ code: codes[0] })).leftTo.searchParams.has('code')).toBe(true);
+    const elsewhere = await redeem(await page.submit({ code: codes[0] }));
+    expect(elsewhere.id.acr).toBe('mfa');
 
     const left = await second.page.submit({}, { action: /remove-factor/ });
     expect((await (await atCodeForm(user)).page.submit({ code: phone.code(1) })).alert).toMatch(/wrong/);
-    expect((await left.submit({}, { action: /remove-factor/ })).text).toContain('You have none');
+    expect([(await vault.refresh(elsewhere)).status, (await vault.refresh(tokens)).status]).toEqual([400, 200]);
+    expect((await left.submit({}, { action: /remove-factor/ })).url.pathname).toBe('/signin');
+    expect((await vault.refresh(tokens)).status).toBe(400);
     expect((await atCodeForm(user)).page.url.pathname).toBe('/signin/enrol');
     expect(
       gatehouse

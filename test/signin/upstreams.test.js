@@ -80,11 +80,12 @@ test('the address must lead to exactly one enabled account, as it is spelt', asy
 
 test('the first match is pinned, both ways, until an admin unlinks it', async () => {
   const [{ user, there }, other] = [await addPerson(), await addPerson()];
-  await signInAs(there);
+  const { visitor } = await signInAs(there);
   const successor = { ...there, sub: randomUUID() };
   expect((await signInAs(successor)).page.alert).toMatch(/pinned to another/);
   expect((await signInAs({ ...there, email: other.there.email })).claims.sub).toBe(user.sub);
   expect((await gatehouse.run('unlink', user.name)).code).toBe(0);
+  expect((await portal.authorize(visitor)).page.url.pathname).toBe('/signin');
   expect((await signInAs(successor)).claims.sub).toBe(user.sub);
 });
 

@@ -3,6 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { insert } from '../../dist/store/database.js';
 import { newId, newSecret } from '../../dist/store/secrets.js';
 import { openDatabase, openStore } from '../../dist/store/store.js';
 import { startPostgres } from '../lab/postgres.js';
@@ -40,12 +41,14 @@ describe.each(Object.keys(BACK_ENDS))('%s', (name) => {
 
   const race = (act, count = 12) => times(count, (index) => act(stores[index % stores.length], index));
   const countOf = (results, value) => results.filter((result) => result === value).length;
-  const rowsOf = (table) => database.read((sql) => sql.selectFrom(table).selectAll().execute());
+  const rowsOf = (table) => database.read((sql) => sql.all(`select * from ${table}`));
   const newToken = () => ({ secret: newSecret(), expiresAt: now + 8 * HOUR });
   const refreshOf = ({ secret }, graceMs = 0) => ({ kind: 'refresh-token', secret, graceMs });
   const proofOf = (sub = newId(), passwordChangedAt = 1000) => {
     return { sub, domain: 'corp.test', username: "CORP\\Zoë 'O' 🦊", passwordChangedAt, amr: ['pwd'], authAt: now };
   };
+
+  const strongProofOf = (sub) => ({ ...proofOf(sub), amr: ['pwd', 'otp', 'mfa'] });
 
   async function addSession(proof = proofOf()) {
     const session = {
@@ -70,7 +73,7 @@ describe.each(Object.keys(BACK_ENDS))('%s', (name) => {
   }
 
   test('a write that fails leaves nothing, and spares those beside it', async () => {
-    const mark = (sql, member) => sql.insertInto('marks').values({ bucket: 'atomic', member, expires_at: 1 }).execute();
+    const mark = (sql, member) => insert(sql, 'marks', { bucket: 'atomic', member, expires_at: 1 });
     const results = await Promise.allSettled([
       database.write('a', (sql) => mark(sql, 'before')),
       database.write('b', (sql) => mark(sql, 'twice').then(() => mark(sql, 'twice'))),
@@ -287,31 +290,54 @@ describe.each(Object.keys(BACK_ENDS))('%s', (name) => {
 
   test('one first factor wins, with its recovery codes, and ten are the most', async () => {
     const sub = newId();
-    const add = (first) => race(({ factors }) => factors.add(factorOf(sub), [factorOf(sub, 'recovery-code')], first));
-    const firsts = await add(true);
+    const add = ({ id }) => race(({ factors }) => factors.add(factorOf(sub), [factorOf(sub, 'recovery-code')], id));
+    const firsts = await add((await addSession(proofOf(sub))).session);
     expect([countOf(firsts, 'first'), countOf(firsts, 'has-one')]).toEqual([1, 11]);
     const factor = (await store.factors.ofPerson(sub)).find(({ kind }) => kind === 'authenticator');
-    expect(await store.factors.add({ ...factor, sub: 'other' }, [], true)).toBe('duplicate');
-    expect(countOf(await add(false), 'another')).toBe(9);
+    const other = (await addSession()).session;
+    expect(await store.factors.add({ ...factor, sub: other.proof.sub }, [], other.id)).toBe('duplicate');
+    const strong = (await addSession(strongProofOf(sub))).session;
+    expect(countOf(await add(strong), 'another')).toBe(9);
     expect(await store.factors.ofPerson(sub)).toHaveLength(11);
     expect(await store.factors.removeAll(sub)).toBe(10);
+    expect(countOf(await add(strong), 'signed-out')).toBe(12);
+  });
+
+  test('no sign-in or enrolment that races with a reset outlives it', async () => {
+    const { session } = await addSession();
+    const { sub } = session.proof;
+    const factor = factorOf(sub, 'passkey');
+    await store.factors.add(factor, [], session.id);
+    await race(async (each, index) => {
+      if (index === 6) return each.factors.removeAll(sub);
+      const strong = { ...session, id: newId(), proof: strongProofOf(sub) };
+      await each.sessions.create(strong, newSecret(), index % 2 ? { kind: 'factor', id: factor.id } : undefined);
+      return each.factors.add(factorOf(sub), [], strong.id);
+    });
+    expect([await store.sessions.ofPerson(sub), await store.factors.ofPerson(sub)]).toEqual([[], []]);
+    expect(await store.sessions.create(session, newSecret(), { kind: 'link', issuer: 'a', subject: 'b' })).toBe(false);
   });
 
   test('a time step and a recovery code each work once, and the codes go with the last factor', async () => {
     const sub = newId();
     const [factor, ...codes] = ['passkey', 'recovery-code', 'recovery-code'].map((kind) => factorOf(sub, kind));
-    await store.factors.add(factor, [factorOf(sub, 'recovery-code')], true);
-    expect(await store.factors.replaceRecoveryCodes(sub, codes)).toBe(true);
+    const weak = (await addSession(proofOf(sub))).session;
+    await store.factors.add(factor, [factorOf(sub, 'recovery-code')], weak.id);
+    const strong = (await addSession(strongProofOf(sub))).session;
+    expect(await store.factors.replaceRecoveryCodes(sub, codes, weak.id)).toBe(false);
+    expect(await store.factors.replaceRecoveryCodes(sub, codes, strong.id)).toBe(true);
     expect(await store.factors.ofPerson(sub)).toHaveLength(3);
     expect(countOf(await race(({ factors }) => factors.advanceCounter(factor, 2 ** 32)), true)).toBe(1);
-    expect(countOf(await race(({ factors }) => factors.remove(sub, codes[0].id)), true)).toBe(1);
+    expect(countOf(await race(({ factors }) => factors.spendRecoveryCode(sub, codes[0].id)), true)).toBe(1);
     await store.factors.reseal(factor.id, 'again');
     expect(await store.factors.allSealed()).toEqual([{ id: factor.id, sealed: 'again' }]);
     expect(await store.factors.byId(factor.id)).toEqual({ ...factor, counter: 2 ** 32, sealed: 'again' });
-    expect(await store.factors.remove('other', factor.id)).toBe(false);
-    await store.factors.remove(sub, factor.id);
+    expect(await store.factors.remove('other', factor.id, strong.id)).toBe(false);
+    expect(await store.factors.remove(sub, factor.id, weak.id)).toBe(false);
+    await store.factors.remove(sub, factor.id, strong.id);
+    expect(await store.sessions.ofPerson(sub)).toEqual([weak]);
     expect(await store.factors.ofPerson(sub)).toEqual([]);
-    expect(await store.factors.replaceRecoveryCodes(sub, codes)).toBe(false);
+    expect(await store.factors.replaceRecoveryCodes(sub, codes, strong.id)).toBe(false);
   });
 
   test('an upstream account and a directory account are each pinned to one other', async () => {

@@ -39,7 +39,11 @@ async function spendCode(services: Services, sub: string, typed: string): Promis
   const { factors } = services.store;
   const recoveryId = recoveryCodeId(sub, typed);
   for (const factor of await factors.ofPerson(sub)) {
-    if (factor.kind === 'recovery-code' && factor.id === recoveryId && (await factors.remove(sub, factor.id)))
+    if (
+      factor.kind === 'recovery-code' &&
+      factor.id === recoveryId &&
+      (await factors.spendRecoveryCode(sub, factor.id))
+    )
       return factor.kind;
     if (factor.kind !== 'authenticator') continue;
     const secret = (await openFactor<string>(services, factor))?.material;

@@ -84,8 +84,9 @@ async function takePasskey(site: Site, ctx: WebContext, candidate: Candidate, fo
 
 async function add(site: Site, ctx: WebContext, candidate: Candidate, factor: NewFactor): Promise<void> {
   const { session, flow } = candidate;
-  const { outcome, recoveryCodes } = await addFactor(site, session.proof, factor, ctx.state.caller);
-  if (outcome === 'has-one') return goTo(site, ctx, withFlow(site, STEP_PATHS['second-factor'], flow));
+  const { outcome, recoveryCodes } = await addFactor(site, session, factor, ctx.state.caller);
+  if (outcome === 'has-one' || outcome === 'signed-out')
+    return goTo(site, ctx, withFlow(site, STEP_PATHS['second-factor'], flow));
   if (outcome === 'duplicate') return show(site, ctx, candidate, 'That one is registered already.');
   if (outcome === 'too-many')
     return show(site, ctx, candidate, `You have ${MAX_FACTORS} factors already. Remove one first.`);

@@ -26,5 +26,6 @@ async function submit(site: Site, ctx: WebContext): Promise<void> {
     });
   }
   // The key is one factor, and the PIN or fingerprint that unlocked it is another.
-  await finishVouched(site, ctx, flow, await authenticateVouched(site, attempt, holder, ['hwk', 'mfa']));
+  const outcome = await authenticateVouched(site, attempt, holder, ['hwk', 'mfa']);
+  await finishVouched(site, ctx, flow, outcome, { kind: 'factor', id: holder.factorId });
 }

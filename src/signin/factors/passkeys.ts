@@ -19,6 +19,8 @@ interface Material {
   credentialId: string;
   publicKey: string;
   transports?: string[];
+  /** It had a PIN or biometrics when it was added. Whoever finds a key without one can set their own. */
+  verified: boolean;
 }
 
 type Failure = { cause: string };
@@ -76,6 +78,7 @@ export async function verifyNewPasskey(
   const { id, publicKey, counter, transports } = result.registrationInfo.credential;
   const material: Material = {
     credentialId: id,
+    verified: result.registrationInfo.userVerified,
     publicKey: Buffer.from(publicKey).toString('base64url'),
     transports: Array.isArray(transports)
       ? transports.filter((name) => typeof name === 'string').slice(0, 8)
@@ -90,13 +93,14 @@ export async function verifyPasskey(
   ctx: WebContext,
   form: Form,
   sub?: string,
-): Promise<{ sub: string; domain: string } | Failure> {
+): Promise<{ sub: string; domain: string; factorId: string } | Failure> {
   const answer = await readAnswer<AuthenticationResponseJSON>(services, ctx, form, `get ${sub}`);
   if ('cause' in answer) return answer;
   const factor = await services.store.factors.byId(digest(answer.response.id));
   const opened = factor?.kind === 'passkey' ? await openFactor<Material>(services, factor) : undefined;
   if (!factor || !opened) return { cause: 'it is not registered here' };
   if (sub !== undefined && factor.sub !== sub) return { cause: 'it belongs to another person' };
+  if (sub === undefined && !opened.material.verified) return { cause: 'it was added without a PIN or biometrics' };
 
   const { verifyAuthenticationResponse } = await import('@simplewebauthn/server');
   const { credentialId: id, publicKey } = opened.material;
@@ -113,7 +117,7 @@ export async function verifyPasskey(
   if (newCounter > 0 && !(await services.store.factors.advanceCounter(factor, newCounter))) {
     return { cause: 'its counter went back, so it may have been copied' };
   }
-  return { sub: factor.sub, domain: opened.domain };
+  return { sub: factor.sub, domain: opened.domain, factorId: factor.id };
 }
 
 function expectations({ config }: Services): { expectedOrigin: string; expectedRPID: string } {
