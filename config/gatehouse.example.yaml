@@ -13,7 +13,6 @@ domains:
     password: ${GATEHOUSE_BIND_PASSWORD}
     # urls: [ldaps://dc1.corp.example]  # without it, DNS finds the controllers
     # ca: corp-ca.pem                   # without it, the system's authorities count
-
 # Each role, and the groups that grant it. Nested groups count.
 roles:
   payroll: [CORP\Payroll]

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Account, Directory, Identity, PasswordCheck } from '../directory/directory.js';
+import { isSendable } from '../directory/password.js';
 import type { Caller } from '../log/audit.js';
 import { accountProblem, uniqueName } from '../policy/decide.js';
 import type { Proof } from '../store/proof.js';
@@ -61,7 +62,7 @@ export async function authenticateVouched(
 }
 
 async function tryPassword(services: Services, attempt: PasswordAttempt, limited: boolean): Promise<Authenticated> {
-  if (attempt.password === '') return { kind: 'refused', reason: 'empty-password' };
+  if (!isSendable(attempt.password)) return { kind: 'refused', reason: 'empty-password' };
   const readAt = services.now();
   const located = await services.domains.locate(attempt.typed);
   const knownBrowser = located.kind === 'found' && attempt.knowsBrowser(located.account.sub);

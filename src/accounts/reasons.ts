@@ -19,7 +19,7 @@ export type Reason =
 const CAUSES: Readonly<Record<Reason, string>> = {
   'unknown-user': 'unknown user: no account has that name',
   'ambiguous-name': 'more than one account has that name',
-  'empty-password': 'the password is empty',
+  'empty-password': 'the password is empty, or holds a NUL',
   'wrong-password': 'wrong password',
   paused: 'the lockout shield has paused this account after too many wrong passwords',
   'address-limited': 'too many failed sign-ins came from this address',

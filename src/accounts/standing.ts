@@ -1,7 +1,7 @@
 import type { ApiConfig, ClientConfig } from '../config/config.js';
-import type { Identity } from '../directory/directory.js';
+import type { Glance, Identity } from '../directory/directory.js';
 import type { Caller } from '../log/audit.js';
-import { accountProblem, type Decision, decide } from '../policy/decide.js';
+import { type Decision, decide, lastingProblem } from '../policy/decide.js';
 import type { Ended, Ending } from '../store/access.js';
 import type { Proof } from '../store/proof.js';
 import { causeOf, type Reason } from './reasons.js';
@@ -54,13 +54,15 @@ export function standingOf(services: Services, identity: Identity, proof: Proof,
 
 /** What a person loses for good. A lock is not among it: anyone can cause one. */
 export function lossOf(
-  identity: Identity | undefined,
+  identity: Glance | undefined,
   passwordChangedAt: number,
 ): { reason: Reason; ending: Ending } | undefined {
   if (!identity) return { reason: 'deleted', ending: { kind: 'everything' } };
-  const problem = accountProblem(identity);
-  if (problem === 'disabled' || problem === 'account-expired' || problem === 'must-change-password') {
-    return { reason: problem, ending: { kind: 'everything' } };
+  const problem = lastingProblem(identity);
+  if (problem) return { reason: problem, ending: { kind: 'everything' } };
+  // A reset can wipe the time, and where the password never expires nothing else shows it.
+  if (identity.passwordChangedAt === 0 && passwordChangedAt > 0) {
+    return { reason: 'password-changed', ending: { kind: 'everything' } };
   }
   // Controllers replicate with a delay, so only a later time is a change.
   if (identity.passwordChangedAt > passwordChangedAt) {

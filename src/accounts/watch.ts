@@ -1,22 +1,29 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Directory, Identity } from '../directory/directory.js';
+import type { Config } from '../config/config.js';
+import type { Directory, Glance } from '../directory/directory.js';
 import { messageOf } from '../log/log.js';
-import { admitsRoles, decide } from '../policy/decide.js';
+import { admitsRoles } from '../policy/decide.js';
 import type { Ending, Holder } from '../store/access.js';
 import { causeOf, type Reason } from './reasons.js';
 import type { Services } from './services.js';
 import { endAccess, lossOf } from './standing.js';
 
+const ROUND_MS = 10_000;
 const ROWS_AT_ONCE = 2000;
 // Half of a domain's reads, so that sign-ins go on while a whole department loses a role.
 const READS_AT_ONCE = 4;
+
+/** A change just after one round must wait for the next, and then for as long as a round takes. */
+export function watchPeriodMs({ watch }: Config): number {
+  return watch * 1000 - Math.min(ROUND_MS, (watch * 1000) / 2);
+}
 
 /** Ends the access that the signed-in people of one domain have lost. An outage ends nothing. */
 export async function watchDomain(services: Services, directory: Directory): Promise<void> {
   const holders = await holdersIn(services, directory.name);
   if (holders.length === 0) return;
-  const surveyed = await directory.survey(holders.map((holder) => holder.sub));
-  const identities = new Map(surveyed.map((identity) => [identity.sub, identity]));
+  const glances = await directory.glance(holders.map((holder) => holder.sub));
+  const identities = new Map(glances.map((identity) => [identity.sub, identity]));
   const suspects: Holder[] = [];
   for (const [index, holder] of holders.entries()) {
     if (index % 500 === 0) await nextTurn();
@@ -33,7 +40,7 @@ export async function watchDomain(services: Services, directory: Directory): Pro
   if (problems.length > 0) throw new Error(`${problems.length} signed-in people went unchecked: ${problems[0]}`);
 }
 
-/** The survey only points at people. The same read as a refresh makes decides. */
+/** A glance only points at people. The same read as a refresh makes decides. */
 async function endLosses(services: Services, directory: Directory, holder: Holder): Promise<void> {
   for (const { ending, reason } of lossesOf(services, holder, await directory.read(holder.sub))) {
     await endAccess(services, holder, ending, causeOf(reason));
@@ -53,13 +60,13 @@ async function holdersIn(services: Services, domain: string): Promise<Holder[]> 
 function lossesOf(
   { config, policy }: Services,
   holder: Holder,
-  identity: Identity | undefined,
+  identity: Glance | undefined,
 ): { reason: Reason; ending: Ending }[] {
   const loss = lossOf(identity, holder.oldestPasswordChangedAt);
   if (loss || !identity) return loss ? [loss] : [];
   const guarded = config.clients.filter((client) => client.allow && holder.clientIds.has(client.id));
   if (guarded.length === 0) return [];
-  const { roles } = decide(identity, undefined, undefined, policy);
+  const roles = policy.roles.grantsOf(identity).map(({ role }) => role);
   return guarded
     .filter((client) => !admitsRoles(client, roles))
     .map((client) => ({ reason: 'missing-role', ending: { kind: 'app', clientId: client.id } }));

@@ -72,7 +72,7 @@ async function pairUp(before: Side, after: Side, progress?: Progress): Promise<P
     const settings = ({ config }: Side) => config.domains.find((domain) => domain.name === name);
     const survey = async ({ domains }: Side): Promise<Map<string, Identity>> => {
       progress?.(name, 0);
-      const people = (await domains.get(name)?.survey('everyone', (done) => progress?.(name, done))) ?? [];
+      const people = (await domains.get(name)?.survey((done) => progress?.(name, done))) ?? [];
       return new Map(people.map((identity) => [identity.sub, identity]));
     };
     const was = await survey(before);

@@ -5,6 +5,9 @@ export const EXIT = { fine: 0, failed: 1, wrongCall: 2 } as const;
 /** The command was called wrongly. */
 export class WrongCall extends Error {}
 
+/** Its message has a line for each problem. */
+export class InvalidFile extends WrongCall {}
+
 export interface ReportOptions {
   json?: boolean;
 }
@@ -29,7 +32,8 @@ export function printError(error: unknown, json: boolean): void {
   const message = error instanceof Error ? error.message : String(error);
   const problems = error instanceof ConfigError ? error.problems : undefined;
   if (json) report({ json }, { ok: false, error: message, problems }, () => []);
-  else printLines(problems ? message.split('\n') : [`gatehouse: ${message}`], process.stderr);
+  else if (problems || error instanceof InvalidFile) printLines(message.split('\n'), process.stderr);
+  else printLines([`gatehouse: ${message}`], process.stderr);
 }
 
 /** Lines up cells in columns. A column is as wide as its widest cell, within reason. */

@@ -47,6 +47,12 @@ export interface Identity extends Account {
   groups: readonly Group[];
 }
 
+/** The little that the watch needs. `password` need not show that it is too old. */
+export type Glance = Pick<
+  Identity,
+  'sub' | 'domain' | 'netbiosName' | 'disabled' | 'expired' | 'password' | 'passwordChangedAt' | 'groups'
+>;
+
 /** One step of membership: `member` is the person's `sub` or a group's id, and is directly in `group`. */
 export interface MembershipLink {
   member: string;
@@ -99,11 +105,15 @@ export interface Directory {
   findByAccountName(accountName: string): Promise<Account[]>;
   /** By `name@suffix`: a UPN, else `name@dns.domain`, else a mail address. */
   findByAddress(address: string): Promise<Account[]>;
+  /** The account that a Kerberos principal of this realm names, if it can be no other object. */
+  findByPrincipal?(name: string): Promise<Account | undefined>;
   findByAttribute(attribute: string, value: string): Promise<Account[]>;
   /** Always fresh. Undefined: deleted, or outside `users.base` or `users.filter`. */
   read(sub: string): Promise<Identity | undefined>;
-  /** Many people in few calls, with groups worked out from member links. Confirm with `read` before acting. */
-  survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]>;
+  /** Everyone, in few calls, with groups worked out from member links. */
+  survey(onProgress?: (done: number) => void): Promise<Identity[]>;
+  /** Like `survey`, for some people. It leaves out whoever is gone or unreadable: confirm with `read` before acting. */
+  glance(subs: readonly string[]): Promise<Glance[]>;
   checkPassword(account: Account, password: string): Promise<PasswordCheck>;
   changePassword(account: Account, current: string, next: string): Promise<PasswordChange>;
   /** Undefined: the directory never locks this account. With no account, the domain's default. */

@@ -1,3 +1,5 @@
+import { foldCase } from './names.js';
+
 interface Assertion {
   type: string;
   value: string;
@@ -38,11 +40,6 @@ export function escapeDnValue(value: string): string {
   );
 }
 
-function fold(text: string): string {
-  // Lower-casing picks between two sigmas by position, and directories take them as one letter.
-  return text.normalize('NFC').toLowerCase().replaceAll('ς', 'σ').normalize('NFC');
-}
-
 function spell(rdns: Rdn[], convert: (text: string) => string): string {
   const spellOne = ({ type, value }: Assertion): string => `${convert(type)}=${escapeDnValue(convert(value))}`;
   return rdns.map((rdn) => rdn.map(spellOne).sort().join('+')).join(',');
@@ -51,7 +48,7 @@ function spell(rdns: Rdn[], convert: (text: string) => string): string {
 /** Equal for any two spellings of one DN. Text that is no DN equals only itself, in any letter case. */
 export function dnKey(dn: string): string {
   const rdns = parse(dn);
-  return rdns ? spell(rdns, fold) : fold(dn.trim());
+  return rdns ? spell(rdns, foldCase) : foldCase(dn.trim());
 }
 
 /** The DN as every server accepts it, or undefined when the text is none. */

@@ -10,6 +10,18 @@ export function canonicalName(typed: string): string {
   return typed.trim().normalize('NFC').toLowerCase().normalize('NFC');
 }
 
+/**
+ * Equal for names that differ in letter case alone. For what grants access: a directory keeps a name with the Kelvin
+ * sign or a combining accent apart from its look-alike, so anyone who may create a group could hold that name.
+ */
+export function foldCase(name: string): string {
+  if (/^[ -~]*$/.test(name)) return name.toLowerCase();
+  return name.replace(/[\p{Lu}ς]/gu, (letter) => {
+    const lower = letter === 'ς' ? 'σ' : letter.toLowerCase();
+    return letter === 'ς' || lower.toUpperCase() === letter ? lower : letter;
+  });
+}
+
 /** Undefined: no account can have this name. */
 export function parseTypedName(typed: string): TypedName | undefined {
   const text = typed.trim().normalize('NFC');
@@ -36,8 +48,8 @@ export function defaultNetbiosName(dnsName: string): string {
 
 /** `pattern` may hold one `*`. */
 export function matchesPattern(pattern: string, name: string): boolean {
-  const [start = '', end] = canonicalName(pattern).split('*');
-  const text = canonicalName(name);
+  const [start = '', end] = foldCase(pattern).split('*');
+  const text = foldCase(name);
   if (end === undefined) return text === start;
   return text.length >= start.length + end.length && text.startsWith(start) && text.endsWith(end);
 }

@@ -8,7 +8,7 @@ const STORED_KINDS = ['Interaction', 'AuthorizationCode', 'DeviceCode', 'PushedA
 const KEEP_EXPIRED_MS = 10 * 60_000;
 
 /** Stores what oidc-provider makes. Sessions, grants and tokens are ours, so it finds none of those here. */
-export function createAdapter({ store, now }: Services, kind: string): Adapter {
+export function createAdapter({ store, sealer, now }: Services, kind: string): Adapter {
   const stored = STORED_KINDS.includes(kind);
   const nothing = async (): Promise<undefined> => undefined;
   return {
@@ -16,10 +16,13 @@ export function createAdapter({ store, now }: Services, kind: string): Adapter {
       if (!stored) throw new Error(`oidc-provider tried to store a ${kind}`);
       // The id is the secret, and the payload repeats it.
       const { jti: _jti, returnTo: _returnTo, session: _session, userCode, ...rest } = payload;
+      if (rest.parJti) rest.parJti = await sealer.seal('pushed-request', rest.parJti);
       await store.artifacts.put(kind, id, rest, now() + (expiresIn ?? 0) * 1000 + KEEP_EXPIRED_MS, userCode);
     },
     find: async (id) => {
       const found = stored ? await store.artifacts.get<AdapterPayload>(kind, id) : undefined;
+      const sealed = found?.payload.parJti;
+      if (sealed) found.payload.parJti = (await sealer.open<string>('pushed-request', String(sealed)))?.value;
       return found && { ...found.payload, jti: id, ...(found.usedAt && { consumed: toSeconds(found.usedAt) }) };
     },
     consume: async (id) => {

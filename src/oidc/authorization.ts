@@ -107,6 +107,8 @@ function noteRequest(services: Services, ctx: ProtocolContext): void {
 /** Makes the grant that the code will stand for, or says which page must come first. */
 async function authorize(services: Services, ctx: ProtocolContext): Promise<Step | undefined> {
   const client = clientOf(services, ctx);
+  // The config may have been reloaded while the person was at the form.
+  if (!ctx.oidc.client?.redirectUriAllowed(paramOf(ctx, 'redirect_uri') ?? '')) throw new errors.InvalidRedirectUri();
   const admission = checkHint(ctx, await admit(services, ctx.state.session, { client, ...demandOf(ctx) }));
   if (admission.kind !== 'admitted') {
     const goesBack = admission.kind === 'no-access' && ctx.oidc.route === 'resume' && 'back' in ctx.query;

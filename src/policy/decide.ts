@@ -1,6 +1,6 @@
 import type { ApiConfig, ClaimPlace, ClientConfig, Config } from '../config/config.js';
 import { matchesPattern } from '../config/patterns.js';
-import type { Account, Identity } from '../directory/directory.js';
+import type { Account, Glance, Identity } from '../directory/directory.js';
 import { type RoleGrant, RoleIndex } from './role-index.js';
 
 export type Claims = Record<string, unknown>;
@@ -79,11 +79,16 @@ export function narrowRoles(roles: readonly string[], patterns: readonly string[
 
 /** The lasting problems come first, so that a lock doesn't hide them. */
 export function accountProblem(account: Account): AccountProblem | undefined {
-  if (account.disabled) return 'disabled';
-  if (account.expired) return 'account-expired';
-  if (account.password === 'must-change') return 'must-change-password';
+  const lasting = lastingProblem(account);
+  if (lasting) return lasting;
   if (account.locked) return 'locked';
   return account.password === 'expired' ? 'password-expired' : undefined;
+}
+
+export function lastingProblem(account: Omit<Glance, 'groups'>): AccountProblem | undefined {
+  if (account.disabled) return 'disabled';
+  if (account.expired) return 'account-expired';
+  return account.password === 'must-change' ? 'must-change-password' : undefined;
 }
 
 /** Whether the client's `allow` lets these roles in, whatever the state of the account. */

@@ -1,6 +1,7 @@
 import type { Config, GroupReference } from '../config/config.js';
-import type { Group, Identity } from '../directory/directory.js';
+import type { Glance, Group } from '../directory/directory.js';
 import { dnKey } from '../directory/dn.js';
+import { foldCase } from '../directory/names.js';
 
 /** Why a person holds a role: they are in `group`, which the config names as `mapping`. */
 export interface RoleGrant {
@@ -40,7 +41,7 @@ export class RoleIndex {
     }
   }
 
-  grantsOf(identity: Identity): RoleGrant[] {
+  grantsOf(identity: Glance): RoleGrant[] {
     const labels = [undefined, identity.domain, identity.netbiosName.toLowerCase()];
     const patterns = this.patterns.filter((rule) => labels.includes(rule.domain));
     const grants: RoleGrant[] = [];
@@ -52,7 +53,7 @@ export class RoleIndex {
         }
       }
       for (const { role, mapping, pattern } of patterns) {
-        const matched = pattern.exec(group.name?.normalize() ?? '')?.[1];
+        const matched = pattern.exec(group.name ?? '')?.[1];
         if (matched !== undefined) grants.push({ role: role.replace('*', () => matched), mapping, group });
       }
     }
@@ -81,10 +82,10 @@ function keysOf(group: Group): string[] {
 }
 
 function nameKey(name: string): string {
-  return `name ${name.normalize().toLowerCase()}`;
+  return `name ${foldCase(name)}`;
 }
 
 function toRegExp(pattern: string): RegExp {
-  const parts = pattern.normalize().split('*');
+  const parts = pattern.split('*');
   return new RegExp(`^${parts.map((part) => part.replace(/[\\^$.+?()[\]{}|]/g, '\\$&')).join('(.+)')}$`, 'is');
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { checkMappings, type MappingStatus } from '../accounts/mappings.js';
-import { watchDomain } from '../accounts/watch.js';
+import { watchDomain, watchPeriodMs } from '../accounts/watch.js';
 import type { Config } from '../config/config.js';
 import { messageOf } from '../log/log.js';
 import { LogoutCourier } from '../oidc/backchannel-logout.js';
@@ -9,6 +9,7 @@ import type { Runtime } from './runtime.js';
 
 const TICK_MS = 250;
 const LOGOUT_MS = 500;
+
 const SWEEP_MS = 60_000;
 const MAPPINGS_MS = 5000;
 const AUDIT_MS = 5000;
@@ -51,8 +52,7 @@ export class Chores {
     if (config !== this.checkedConfig)
       this.every(MAPPINGS_MS, 'the check of the mappings', () => this.warnOfMappings());
 
-    // Twice in each `watch`, so that a change just after one round is still acted on in time.
-    const period = (config.watch * 1000) / 2;
+    const period = watchPeriodMs(config);
     for (const directory of site.domains.all) {
       this.every(period, `the watch of ${directory.name}`, async (turn) => {
         const isOurs = await store.marks.add('watch', `${directory.name} ${period} ${turn}`, site.now() + 2 * period);
@@ -68,7 +68,9 @@ export class Chores {
     if (this.running.has(name) || this.lastTurn.get(name) === turn) return;
     this.lastTurn.set(name, turn);
     const run = chore(turn).then(
-      () => void this.lastProblem.delete(name),
+      () => {
+        if (this.lastProblem.delete(name)) log.info(`${name} works again`);
+      },
       (error) => {
         const reason = messageOf(error);
         if (this.lastProblem.get(name) !== reason) log.warn({ reason }, `${name} failed, and will be tried again`);

@@ -1,9 +1,10 @@
 import type Router from '@koa/router';
+import { closeSession } from '../accounts/sessions.js';
 import type { RequestState, WebContext } from '../oidc/context.js';
 import { LOGOUT_PARAMS, type LogoutParams, type LogoutRequest, readLogoutRequest } from '../oidc/logout.js';
 import { ROUTES } from '../oidc/routes.js';
 import type { Session } from '../store/sessions.js';
-import { currentSession, signOut } from './browser.js';
+import { currentSession, signOut, visitOf } from './browser.js';
 import { ACCOUNT_PATH } from './flow.js';
 import { csrfToken, readForm, readOwnForm } from './forms.js';
 import { goTo, linkToApp, queryOf, type Site, showNotice } from './site.js';
@@ -46,15 +47,9 @@ async function open(site: Site, ctx: WebContext): Promise<void> {
     });
   }
 
-  const { hinted } = request;
   const session = await currentSession(site, ctx);
-  if (!session) {
-    // The browser may have been closed since, while the app kept its tokens.
-    const left = typeof hinted?.sessionId === 'string' ? await site.store.sessions.byId(hinted.sessionId) : undefined;
-    return finish(site, ctx, left, request);
-  }
   // Only the session's own ID token shows that the person's app asked, and not just any page with a link.
-  if (hinted?.sessionId === session.id) return finish(site, ctx, session, request);
+  if (!session || request.hinted?.sessionId === session.id) return finish(site, ctx, session, request);
   site.pages.show(ctx, 'logout', {
     action: site.config.issuer + CONFIRM_LOGOUT_PATH,
     csrf: csrfToken(site, ctx),
@@ -66,6 +61,10 @@ async function open(site: Site, ctx: WebContext): Promise<void> {
 
 async function finish(site: Site, ctx: WebContext, session: Session | undefined, request: ValidRequest): Promise<void> {
   await signOut(site, ctx, session, request.client?.id);
+  // The browser may have been closed since the app's sign-in, while the app kept its tokens.
+  const hinted = request.hinted?.sessionId;
+  const left = typeof hinted === 'string' ? await site.store.sessions.byId(hinted) : undefined;
+  if (left) await closeSession(site, left, visitOf(ctx, request.client?.id));
   if (request.destination !== undefined) {
     ctx.status = 303;
     return ctx.redirect(request.destination);

@@ -77,6 +77,8 @@ async function findPrincipal(site: Site, domains: readonly WindowsDomain[], prin
   if (name === undefined) return { cause: `${principal} is a computer or a service, not a person` };
   const domain = domains.find((candidate) => candidate.name === realm.toLowerCase());
   if (!domain) return { cause: `the realm ${realm} is not a domain with this keytab and network` };
-  const [account, another] = (await site.domains.get(domain.name)?.findByAccountName(name)) ?? [];
-  return account && !another ? account : { cause: `no person among the users of ${domain.name} is ${principal}` };
+  const account = await site.domains.get(domain.name)?.findByPrincipal?.(name);
+  return (
+    account ?? { cause: `no person among the users of ${domain.name} is ${principal}, or it is another object's UPN` }
+  );
 }

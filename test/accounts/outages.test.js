@@ -66,6 +66,8 @@ test('an outage costs no code, token or session, though the watch runs', async (
   await gatehouse.reconfigure({ tokens: { refreshGrace: '0s' } });
   const tokens = await app.signIn(user, {}, visitor);
   const code = await app.authorize(visitor);
+  // The same failure is logged only once until a round has worked.
+  await eventually(() => !gatehouse.log.findLast(({ msg }) => /watch of corp/.test(msg))?.reason);
   const from = gatehouse.log.length;
   await loseCorp();
 

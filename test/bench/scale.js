@@ -1,4 +1,5 @@
 // A second Gatehouse, on a large domain of its own and with a full store, in turns with the small one.
+import { watchPeriodMs } from '../../dist/accounts/watch.js';
 import { pendingGrant, renewGrant } from '../../dist/oidc/new-grant.js';
 import { uniqueName } from '../../dist/policy/decide.js';
 import { newId, newSecret } from '../../dist/store/secrets.js';
@@ -38,7 +39,8 @@ async function addSignIn({ store, config }, identity) {
 }
 
 async function fillStore(services, people) {
-  const identities = await services.domains.all[0].survey(people.map(({ sub }) => sub));
+  const subs = new Set(people.map(({ sub }) => sub));
+  const identities = (await services.domains.all[0].survey()).filter(({ sub }) => subs.has(sub));
   for (let done = 0; done < SCALE.sessions; done += AT_ONCE) {
     const batch = Array.from({ length: AT_ONCE }, (_, index) => identities[(done + index) % identities.length]);
     await Promise.all(batch.map((identity) => addSignIn(services, identity)));
@@ -66,8 +68,8 @@ export async function measureScale(small, { grants, rounds, seconds, profile, pr
   const readyMs = await large.start();
   await domain.disable(people[0]);
 
-  // The watch runs twice in each `watch`. A shorter turn could fall between two runs, and hide their cost.
-  const largeSeconds = filling.config.watch / 2;
+  // One period of the watch. A shorter turn could fall between two runs, and hide their cost.
+  const largeSeconds = watchPeriodMs(filling.config) / 1000;
   async function turn(contender, grant, series, duration = largeSeconds) {
     if (contender === large) return takeTurn(large, grant, duration, series);
     // Paused, or its watch would slow the small one down, and so improve the share.

@@ -24,8 +24,8 @@ Client.prototype._sendSearch = function (...args) {
 /** Writes the session and the grant that a sign-in would leave. */
 async function signInEveryone({ store }, identities) {
   const times = { expiresAt: Date.now() + 3600_000, maxAt: Date.now() + 3600_000 };
-  for (const { sub, domain, accountName: username, passwordChangedAt } of identities) {
-    const proof = { sub, domain, username, passwordChangedAt, amr: ['pwd'], authAt: Date.now() };
+  for (const { sub, domain, passwordChangedAt } of identities) {
+    const proof = { sub, domain, username: sub, passwordChangedAt, amr: ['pwd'], authAt: Date.now() };
     await store.sessions.create({ id: sub, proof, address: '127.0.0.1', userAgent: '', ...times }, sub);
     const grant = { id: sub, proof, clientId: 'wiki', sessionId: sub, state: 'bound', scopes: ['openid'], ...times };
     await store.grants.create(grant, { secret: sub, expiresAt: times.expiresAt });
@@ -54,7 +54,7 @@ try {
   const roles = { staff: [above.at(-1).name] };
   gatehouse = await prepareGatehouse({ domains: [admin.config()], roles, clients: [webClient({ allow: ['staff'] })] });
   services = await openServices(loadConfig(gatehouse.configFile, {}), pino({ level: 'warn' }));
-  await signInEveryone(services, await services.domains.all[0].survey(people.map(({ sub }) => sub)));
+  await signInEveryone(services, await services.domains.all[0].glance(people.map(({ sub }) => sub)));
 
   console.log(`${PEOPLE} people, Node.js ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
   for (let count = 0; count < 3; count++) await round(services, 'nothing changed');

@@ -100,20 +100,23 @@ describe.each(KINDS)('%s', (kind, start) => {
     expect(ours(await directory.read(user.sub))).toEqual([]);
   });
 
-  test('survey agrees with read, and leaves out whoever is gone', async () => {
+  test('survey and glance agree with read, and leave out whoever is gone', async () => {
     const [ann, bob] = [await server.addUser(), await server.addUser()];
     await server.addGroup({ members: [await server.addGroup({ members: [ann] }), bob] });
     await server.disable(bob);
     const { directory } = opened();
     const sorted = (person) => ({ ...person, groups: person.groups.toSorted((a, b) => a.id.localeCompare(b.id)) });
     const progress = [];
-    const some = await directory.survey([ann.sub, randomUUID(), bob.sub], (done) => progress.push(done));
-    const everyone = await directory.survey('everyone');
+    const some = await directory.glance([ann.sub, randomUUID(), bob.sub]);
+    const everyone = await directory.survey((done) => progress.push(done));
     expect(some).toHaveLength(2);
-    expect(progress.at(-1)).toBe(3);
+    expect(progress.at(-1)).toBe(everyone.length);
     for (const { sub } of [ann, bob]) {
       const read = sorted(await directory.read(sub));
-      for (const list of [some, everyone]) expect(sorted(list.find((person) => person.sub === sub))).toEqual(read);
+      const [glance, surveyed] = [some, everyone].map((list) => sorted(list.find((person) => person.sub === sub)));
+      expect(surveyed).toEqual(read);
+      const { domain, netbiosName, disabled, expired, password, passwordChangedAt, groups } = read;
+      expect(glance).toMatchObject({ domain, netbiosName, disabled, expired, password, passwordChangedAt, groups });
     }
   });
 

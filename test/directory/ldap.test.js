@@ -14,7 +14,7 @@ const opened = (overrides) => open(settingsOf(ldap, overrides));
 
 async function groupsBothWays(directory, user) {
   const { groups } = await directory.read(user.sub);
-  const [surveyed] = await directory.survey([user.sub]);
+  const [surveyed] = await directory.glance([user.sub]);
   expect(new Set(surveyed.groups)).toEqual(new Set(groups));
   return groups;
 }
@@ -72,7 +72,7 @@ test('attributes and the groups settings fit another schema', async () => {
     groups: { base: ldap.groupsDn, filter: '(objectClass=organizationalRole)' },
   });
   expect(await signIn(description, user.password)).toMatchObject({
-    sub: employeeNumber,
+    sub: `${ldap.name}:${employeeNumber}`,
     name: 'Ann B',
     groups: [{ name: 'Clerks' }],
   });

@@ -82,7 +82,7 @@ test('with all down calls fail quickly and count against nobody, and service res
   expect(await millisecondsOf(fail)).toBeLessThan(5000);
   expect(await millisecondsOf(() => Promise.all(Array.from({ length: 200 }, fail)))).toBeLessThan(1000);
   await expect(directory.read(user.sub)).rejects.toMatchObject(UNAVAILABLE);
-  await expect(directory.survey([user.sub])).rejects.toMatchObject(UNAVAILABLE);
+  await expect(directory.glance([user.sub])).rejects.toMatchObject(UNAVAILABLE);
   expect(await corp.badPasswordCount(user)).toBe(0);
   expect(warnings).toMatchObject([{ url: relay.url }]);
 

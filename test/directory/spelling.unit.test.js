@@ -20,13 +20,14 @@ describe('DNs', () => {
   test.each([
     ['CN=Ann (Ext),OU=Sales\\, EU,DC=corp', ' cn = ann (ext) , ou=SALES\\2c eu ; dc=Corp '],
     ['CN=Zoë,DC=x', 'cn=ZO\\c3\\8b,dc=x'],
-    ['CN=Zoë,DC=x', 'cn=zoe\u0308,dc=x'],
     ['CN="Doe, J",DC=x', 'CN=Doe\\, J,DC=x'],
     ['cn=a+uid=b,dc=x', 'UID=B + CN=A,dc=x'],
     ['CN=ΟΔΟΣ,DC=x', 'cn=οδοσ,dc=x'],
   ])('%s is %s', (one, other) => expect(dnKey(one)).toBe(dnKey(other)));
 
   test.each([
+    ['CN=Desk,DC=x', 'CN=Des\u212a,DC=x'],
+    ['CN=Zoë,DC=x', 'cn=zoe\u0308,dc=x'],
     ['CN=a\\,OU=b,DC=x', 'CN=a,OU=b,DC=x'],
     ['CN=a\\ ,DC=x', 'CN=a,DC=x'],
     ['CN=a\\+OU=b,DC=x', 'CN=a+OU=b,DC=x'],

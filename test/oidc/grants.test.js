@@ -300,6 +300,13 @@ describe('DPoP', () => {
     expect((await refresh(key)).token_type).toBe('dpop');
   });
 
+  test('a proof at a later refresh binds nothing, so the owner’s reuse still ends the family', async () => {
+    const config = await configOf('portal');
+    const { refresh_token } = await signInWith(config, ann);
+    const stolen = await openid.refreshTokenGrant(config, refresh_token, {}, await newKey(config));
+    expect((await openid.refreshTokenGrant(config, stolen.refresh_token)).token_type).toBe('bearer');
+  });
+
   test('binds a code to dpop_jkt', async () => {
     const config = await configOf('portal');
     const dpop_jkt = await (await newKey(config)).DPoP.calculateThumbprint();

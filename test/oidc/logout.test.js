@@ -60,6 +60,13 @@ describe('a logout that the app starts', () => {
     expect(await portal.refresh(tokens)).toMatchObject(refused('invalid_grant'));
   });
 
+  test('ends the session that the app names, when the browser has a newer one', async () => {
+    const [{ tokens }, newer] = [await newSession(), await newSession()];
+    await (await logout(newer.visitor, { id_token_hint: tokens.id_token })).submit();
+    for (const each of [tokens, newer.tokens])
+      expect(await portal.refresh(each)).toMatchObject(refused('invalid_grant'));
+  });
+
   test("asks first without the session's own ID token", async () => {
     const [{ visitor }, other] = [await newSession(), await newSession()];
     expect((await logout(visitor, { id_token_hint: other.tokens.id_token })).text).toContain('Sign out?');

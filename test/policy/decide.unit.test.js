@@ -45,7 +45,9 @@ describe('roles', () => {
     ['CORP\\Project*', 'MyProjectApollo', []],
     ['App.*(EU)', 'App.$&(EU)', ['p-$&']],
     ['App.*(EU)', 'AppXone(EU)', []],
-    ['Bu\u0308ro*', 'B\u00fcroNord', ['p-Nord']],
+    ['Bu\u0308ro*', 'B\u00fcroNord', []],
+    ['B\u00fcro*', 'B\u00dcRONord', ['p-Nord']],
+    ['desk*', 'Des\u212aNord', []],
   ])('the pattern %s and the group %s give %j', (pattern, name, roles) => {
     expect(rolesOf([{ id: 'g', name }], { 'p-*': pattern })).toEqual(roles);
   });

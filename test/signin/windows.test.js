@@ -104,6 +104,22 @@ test('one name in two realms is two people, also when their tickets come at once
   expect(await Promise.all(headers.map((header) => claimsBy(sending(header))))).toMatchObject([...people, ...people]);
 });
 
+test('a ticket for a look-alike name is never its twin’s', async () => {
+  const stem = uniqueName('ate');
+  await corp.addUser({ name: `k${stem}` });
+  const twin = await corp.addUser({
+    name: `\u212a${stem}`,
+    cn: `twin ${stem}`,
+    attributes: { userPrincipalName: `twin${stem}@${corp.name}` },
+  });
+  expect((await claimsBy(sending(await ticketOf(corp, twin)))).sub).toBe(twin.sub);
+});
+
+test('Windows sign-in is one factor', async () => {
+  const { page } = await app.authorize(sending(await desktop.header()), { acr_values: 'mfa' });
+  expect([page.leftTo, page.url.pathname]).toEqual([undefined, '/signin/enrol']);
+});
+
 describe('the form, no second challenge, and the cause in the log', () => {
   test.each([
     ['NTLM as Negotiate', `Negotiate ${NTLM.toString('base64')}`, /NTLM/],

@@ -20,6 +20,13 @@ export function checkApis(settings: DraftSettings, report: Report): void {
   }
 
   for (const [client, clientPath] of entriesOf(settings.clients, ['clients'])) {
+    if (client.type !== 'service' && apis.some(([api]) => api.typ === 'JWT' && api.id === client.id)) {
+      report.add(
+        [...clientPath, 'id'],
+        'an API with typ: JWT has this id too, so it could not tell this client’s ID tokens from access tokens',
+        'Give the client another id.',
+      );
+    }
     const uses = entriesOf(client.apis, [...clientPath, 'apis']).map(([use, path]) =>
       typeof use === 'string'
         ? { id: use, idPath: path, scopes: [] }

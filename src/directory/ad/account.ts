@@ -1,7 +1,8 @@
-import { type Account, DirectoryUnavailable } from '../directory.js';
+import { type Account, DirectoryUnavailable, type Glance } from '../directory.js';
 import type { Entry } from '../wire/entry.js';
 
 const DISABLED = 0x2;
+const NO_PASSWORD_AGE = 0x10000 | 0x40000;
 const LOCKED = 0x10;
 const PASSWORD_EXPIRED = 0x800000;
 const NEVER = 2n ** 63n - 1n;
@@ -12,8 +13,16 @@ const PASSWORD_EXPIRY = 'msDS-UserPasswordExpiryTimeComputed';
 export const TOKEN_GROUPS_MEND =
   'add the service account to "Windows Authorization Access Group", and check that a global catalog is up';
 
+/** Stored ones alone: a controller takes several times as long over those that it must compute. */
+export const GLANCE_ATTRIBUTES: readonly string[] = [
+  'objectGUID',
+  'userAccountControl',
+  'accountExpires',
+  'pwdLastSet',
+];
+
 /** Without one of these, a disabled or expired account could pass for a good one. */
-const REQUIRED = ['objectGUID', 'sAMAccountName', 'userAccountControl', COMPUTED, 'accountExpires', 'pwdLastSet'];
+const REQUIRED = [...GLANCE_ATTRIBUTES, 'sAMAccountName', COMPUTED];
 
 export const ACCOUNT_ATTRIBUTES: readonly string[] = [
   ...REQUIRED,
@@ -34,38 +43,45 @@ function timeOf(entry: Entry, attribute: string): number | undefined {
   return steps <= 0n || steps >= NEVER ? undefined : Number(steps / 10_000n - MS_FROM_1601_TO_1970);
 }
 
-export function adAccount(
-  entry: Entry,
-  domain: { name: string; netbiosName: string },
-  attributes: readonly string[],
-): Account {
-  const hidden = REQUIRED.filter((attribute) => entry.bytes(attribute).length === 0);
+type Domain = Pick<Glance, 'domain' | 'netbiosName'>;
+
+export function adGlance(entry: Entry, domain: Domain, required = GLANCE_ATTRIBUTES): Omit<Glance, 'groups'> {
+  const hidden = required.filter((attribute) => entry.bytes(attribute).length === 0);
   if (hidden.length > 0) {
-    throw new DirectoryUnavailable(domain.name, `the service account can't read ${hidden.join(', ')} of ${entry.dn}`);
+    throw new DirectoryUnavailable(domain.domain, `the service account can't read ${hidden.join(', ')} of ${entry.dn}`);
   }
-  const accountName = entry.text('sAMAccountName') ?? '';
-  const computed = entry.number(COMPUTED) ?? 0;
+  const flags = entry.number('userAccountControl') ?? 0;
   const changedAt = timeOf(entry, 'pwdLastSet');
-  const badCount = entry.number('badPwdCount');
-  const aged = computed & PASSWORD_EXPIRED ? 'expired' : 'valid';
   return {
     sub: entry.text('objectGUID') ?? '',
-    domain: domain.name,
+    domain: domain.domain,
     netbiosName: domain.netbiosName,
+    disabled: (flags & DISABLED) !== 0,
+    expired: (timeOf(entry, 'accountExpires') ?? Number.POSITIVE_INFINITY) <= Date.now(),
+    // With "password never expires" or "smart card required", the domain ignores a pwdLastSet of 0.
+    password: changedAt === undefined && (flags & NO_PASSWORD_AGE) === 0 ? 'must-change' : 'valid',
+    passwordChangedAt: changedAt ?? 0,
+  };
+}
+
+export function adAccount(entry: Entry, domain: Domain, attributes: readonly string[]): Account {
+  const glance = adGlance(entry, domain, REQUIRED);
+  const accountName = entry.text('sAMAccountName') ?? '';
+  const computed = entry.number(COMPUTED) ?? 0;
+  const badCount = entry.number('badPwdCount');
+
+  return {
+    ...glance,
     dn: entry.dn,
     accountName,
-    preferredUsername: entry.text('userPrincipalName') ?? `${accountName}@${domain.name}`,
+    preferredUsername: entry.text('userPrincipalName') ?? `${accountName}@${domain.domain}`,
     name: entry.text('displayName'),
     givenName: entry.text('givenName'),
     familyName: entry.text('sn'),
     email: entry.text('mail'),
     attributes: entry.pick(attributes),
-    disabled: ((entry.number('userAccountControl') ?? 0) & DISABLED) !== 0,
-    expired: (timeOf(entry, 'accountExpires') ?? Number.POSITIVE_INFINITY) <= Date.now(),
     locked: (computed & LOCKED) !== 0,
-    // With "password never expires" the domain ignores a pwdLastSet of 0, and says so by an expiry of never.
-    password: changedAt === undefined && entry.integer(PASSWORD_EXPIRY) !== NEVER ? 'must-change' : aged,
-    passwordChangedAt: changedAt ?? 0,
+    password: glance.password === 'valid' && computed & PASSWORD_EXPIRED ? 'expired' : glance.password,
     passwordExpiresAt: timeOf(entry, PASSWORD_EXPIRY),
     badPasswords:
       badCount === undefined ? undefined : { count: badCount, lastAt: timeOf(entry, 'badPasswordTime') ?? 0 },

@@ -6,6 +6,7 @@ import {
   type Account,
   type Directory,
   DirectoryUnavailable,
+  type Glance,
   type Group,
   type Identity,
   type LockoutPolicy,
@@ -15,16 +16,16 @@ import {
 } from '../directory.js';
 import { isWithin } from '../dn.js';
 import { splitAddress } from '../names.js';
-import { groupsAbove, linksAbove } from '../nesting.js';
+import { type DirectGroups, groupsAbove, linksAbove } from '../nesting.js';
 import { FORBIDDEN_EXPLANATION, isSendable, UNSENDABLE_EXPLANATION } from '../password.js';
 import { BatchCache } from '../wire/batch-cache.js';
 import type { Entry } from '../wire/entry.js';
-import { anyOf, holding, named } from '../wire/filters.js';
+import { anyOf, equal, holding, named } from '../wire/filters.js';
 import { isGuid } from '../wire/identifiers.js';
 import { remembered } from '../wire/remembered.js';
 import { assertBase, type Layout } from '../wire/scope.js';
 import { ServerDirectory } from '../wire/server-directory.js';
-import { ACCOUNT_ATTRIBUTES, adAccount, TOKEN_GROUPS_MEND } from './account.js';
+import { ACCOUNT_ATTRIBUTES, adAccount, adGlance, GLANCE_ATTRIBUTES, TOKEN_GROUPS_MEND } from './account.js';
 import { AdGroups, directGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readAdLayout } from './layout.js';
 import { bindAs, replacePassword } from './passwords.js';
@@ -56,6 +57,16 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     return bestByAddress(await this.#find(anyOf(clauses)), address);
   }
 
+  /** Compared by the controller, as the KDC does. The KDC also gives a name to an object that has it as its UPN. */
+  async findByPrincipal(name: string): Promise<Account | undefined> {
+    const [account, twin] = await this.#find(equal('sAMAccountName', name));
+    if (!account || twin) return undefined;
+    const filter = anyOf([name, `${name}@${this.name}`].map((upn) => equal('userPrincipalName', upn)));
+    const query = { base: (await this.describe()).baseDn, filter, attributes: ['objectGUID'] };
+    const claimants = await this.servers.read((connection) => connection.search(query));
+    return claimants.every((entry) => entry.text('objectGUID') === account.sub) ? account : undefined;
+  }
+
   async findByAttribute(attribute: string, value: string): Promise<Account[]> {
     return value ? this.#find(holding(attribute, value)) : [];
   }
@@ -71,14 +82,19 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     return { ...this.#account(entry, await this.layout()), groups: await this.#groups.bySid(sids) };
   }
 
-  async survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]> {
+  async survey(onProgress?: (done: number) => void): Promise<Identity[]> {
     const layout = await this.layout();
-    const wanted =
-      subs === 'everyone' ? subs : [...new Set(subs)].filter(isGuid).map((sub) => holding('objectGUID', sub));
-    const entries = await this.surveyPeople(wanted, [...this.#attributes, ...MEMBERSHIP_ATTRIBUTES], onProgress);
-    const people = entries.map((entry) => ({ entry, direct: directGroups(entry) }));
-    const graph = await this.#groups.graphAbove(people.map(({ direct }) => direct));
-    return people.map(({ entry, direct }) => ({ ...this.#account(entry, layout), groups: groupsAbove(direct, graph) }));
+    const entries = await this.everyone([...this.#attributes, ...MEMBERSHIP_ATTRIBUTES], onProgress);
+    return this.#withGroups(entries.map((entry) => [this.#account(entry, layout), directGroups(entry)]));
+  }
+
+  async glance(subs: readonly string[]): Promise<Glance[]> {
+    const domain = { domain: this.name, netbiosName: (await this.describe()).netbiosName };
+    const wanted = [...new Set(subs)].filter(isGuid).map((sub) => holding('objectGUID', sub));
+    const attributes = [...GLANCE_ATTRIBUTES, ...MEMBERSHIP_ATTRIBUTES];
+    return this.#withGroups(
+      await this.somePeople(wanted, attributes, (entry) => [adGlance(entry, domain), directGroups(entry)] as const),
+    );
   }
 
   async checkPassword(account: Account, password: string): Promise<PasswordCheck> {
@@ -116,6 +132,13 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     return linksAbove(sub, direct, await this.#groups.graphAbove([direct]));
   }
 
+  async #withGroups<Person extends object>(
+    people: (readonly [Person, DirectGroups])[],
+  ): Promise<(Person & Pick<Identity, 'groups'>)[]> {
+    const graph = await this.#groups.graphAbove(people.map(([, direct]) => direct));
+    return people.map(([person, direct]) => Object.assign(person, { groups: groupsAbove(direct, graph) }));
+  }
+
   /** One search when the person is there. */
   async #person(sub: string, attributes: readonly string[]): Promise<Entry | undefined> {
     const { people } = await this.layout();
@@ -134,7 +157,7 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
   }
 
   #account(entry: Entry, { info }: Layout): Account {
-    return adAccount(entry, { name: this.name, netbiosName: info.netbiosName }, this.context.attributes);
+    return adAccount(entry, { domain: this.name, netbiosName: info.netbiosName }, this.context.attributes);
   }
 
   async #policy(account: Account | undefined): Promise<AdPolicy> {

@@ -48,7 +48,7 @@ async function checkActiveDirectory(
     for (const { dn } of people) {
       const entry = await connection.lookup(dn, [...ACCOUNT_ATTRIBUTES, 'tokenGroups']);
       if (!entry?.bytes('tokenGroups').length) throw new Error(`tokenGroups of ${dn} can't be read`);
-      const { policyDn } = adAccount(entry, { name: config.name, netbiosName: info.netbiosName }, []);
+      const { policyDn } = adAccount(entry, { domain: config.name, netbiosName: info.netbiosName }, []);
       if (policyDn) policyDns.add(policyDn);
     }
     return ok(`read for ${people.length} ${people.length === 1 ? 'person' : 'people'}`);

@@ -77,17 +77,20 @@ export class FileDirectory implements Directory {
   }
 
   async read(sub: string): Promise<Identity | undefined> {
-    return (await this.survey([sub]))[0];
+    return (await this.glance([sub]))[0];
   }
 
-  async survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]> {
+  async survey(onProgress?: (done: number) => void): Promise<Identity[]> {
+    const everyone = await this.glance([...(await this.#roster()).people.keys()]);
+    onProgress?.(everyone.length);
+    return everyone;
+  }
+
+  async glance(subs: readonly string[]): Promise<Identity[]> {
     const { people, groups } = await this.#roster();
-    const wanted = [...new Set(subs === 'everyone' ? people.keys() : subs)];
-    const identities = wanted
+    return [...new Set(subs)]
       .flatMap((sub) => people.get(sub) ?? [])
       .map((person) => ({ ...this.#account(person), groups: groupsAbove(person.direct, groups) }));
-    onProgress?.(wanted.length);
-    return identities;
   }
 
   async checkPassword(account: Account, password: string): Promise<PasswordCheck> {

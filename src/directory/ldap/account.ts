@@ -1,7 +1,7 @@
 import type { LdapAttributes } from '../../config/config.js';
 import { type Account, DirectoryUnavailable } from '../directory.js';
 import type { Entry } from '../wire/entry.js';
-import { idOf, nameOf } from './naming.js';
+import { nameOf, subOf } from './naming.js';
 import { type PasswordPolicies, policyFor } from './policies.js';
 
 const DAY_MS = 86_400_000;
@@ -44,7 +44,7 @@ function hasExpired(entry: Entry, now: number): boolean {
 
 export function ldapAccount(entry: Entry, domain: LdapDomain, attributes: readonly string[]): Account {
   const { schema } = domain;
-  const sub = idOf(entry, schema.id);
+  const sub = subOf(entry, domain.name, schema.id);
   const accountName = nameOf(entry, schema.username);
   if (!sub || !accountName) {
     const missing = sub ? schema.username : schema.id;

@@ -24,7 +24,7 @@ import { ServerDirectory } from '../wire/server-directory.js';
 import { accountAttributes, ldapAccount } from './account.js';
 import { LdapGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readLdapLayout } from './layout.js';
-import { hasId, idOf } from './naming.js';
+import { hasId, subOf, subPrefix } from './naming.js';
 import { bindAs, modifyPassword } from './passwords.js';
 import { lockoutFor, policyFor, readPolicies } from './policies.js';
 
@@ -74,13 +74,14 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return { ...toAccount(entry), groups: await this.#groups.above(entry) };
   }
 
-  async survey(subs: readonly string[] | 'everyone', onProgress?: (done: number) => void): Promise<Identity[]> {
-    const wanted = subs === 'everyone' ? subs : [...new Set(subs)].map((sub) => hasId(this.#schema.id, sub));
-    const entries = await this.surveyPeople(wanted, this.#attributes, onProgress);
-    if (entries.length === 0) return [];
-    const toAccount = await this.#converter();
-    const { graph, directGroups } = await this.#groups.memberships();
-    return entries.map((entry) => ({ ...toAccount(entry), groups: groupsAbove(directGroups(entry), graph) }));
+  async survey(onProgress?: (done: number) => void): Promise<Identity[]> {
+    const entries = await this.everyone(this.#attributes, onProgress);
+    return entries.map(await this.#identifier());
+  }
+
+  async glance(subs: readonly string[]): Promise<Identity[]> {
+    const wanted = [...new Set(subs)].map((sub) => this.#hasSub(sub));
+    return this.somePeople(wanted, this.#attributes, await this.#identifier());
   }
 
   async checkPassword(account: Account, password: string): Promise<PasswordCheck> {
@@ -123,11 +124,21 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return linksAbove(sub, directGroups(entry), graph);
   }
 
+  async #identifier(): Promise<(entry: Entry) => Identity> {
+    const toAccount = await this.#converter();
+    const { graph, directGroups } = await this.#groups.memberships();
+    return (entry) => ({ ...toAccount(entry), groups: groupsAbove(directGroups(entry), graph) });
+  }
+
+  #hasSub(sub: string): Filter {
+    return hasId(this.#schema.id, sub.slice(subPrefix(this.name, this.#schema.id).length));
+  }
+
   async #person(sub: string): Promise<Entry | undefined> {
     const { id } = this.#schema;
-    const found = await this.findPeople(hasId(id, sub), this.#attributes);
+    const found = await this.findPeople(this.#hasSub(sub), this.#attributes);
     // The server's idea of equal can be looser than ours. An unreadable id is kept, to be reported as a fault.
-    const [entry, twin] = found.filter((candidate) => (idOf(candidate, id) ?? sub) === sub);
+    const [entry, twin] = found.filter((candidate) => (subOf(candidate, this.name, id) ?? sub) === sub);
     if (entry && twin) throw new DirectoryUnavailable(this.name, `${entry.dn} and ${twin.dn} have the same ${id}`);
     if (entry) return entry;
     const { people } = await this.layout();

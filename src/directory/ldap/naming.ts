@@ -22,6 +22,16 @@ export function idOf(entry: Entry, attribute: string): string | undefined {
   return isText(bytes) ? bytes.toString() : `0x${bytes.toString('hex')}`;
 }
 
+/** Only an id that the server makes is unique beyond its domain. Any other could equal someone else's `sub`. */
+export function subPrefix(domain: string, idAttribute: string): string {
+  return /^(entryUUID|objectGUID|nsUniqueId|ipaUniqueID|GUID)$/i.test(idAttribute) ? '' : `${domain}:`;
+}
+
+export function subOf(entry: Entry, domain: string, idAttribute: string): string | undefined {
+  const id = idOf(entry, idAttribute);
+  return id && subPrefix(domain, idAttribute) + id;
+}
+
 export function hasId(attribute: string, id: string): Filter {
   const asText = holding(attribute, id);
   return /^0x([\da-f]{2})+$/.test(id) ? anyOf([asText, equal(attribute, Buffer.from(id.slice(2), 'hex'))]) : asText;

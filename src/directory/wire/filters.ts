@@ -47,7 +47,7 @@ export function holding(attribute: string, value: string): Filter {
 /** `pattern` may hold one `*`. */
 export function matching(attribute: string, pattern: string): Filter {
   const [initial = '', final] = pattern.split('*');
-  if (final === undefined) return named(attribute, pattern);
+  if (final === undefined) return equal(attribute, pattern);
   return initial || final ? new SubstringFilter({ attribute, initial, final }) : present(attribute);
 }
 

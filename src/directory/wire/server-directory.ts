@@ -1,7 +1,7 @@
 import type { Filter } from 'ldapts';
 import type { ActiveDirectoryConfig, LdapConfig } from '../../config/config.js';
 import type { DirectoryContext } from '../context.js';
-import type { ControllerHealth, DomainInfo } from '../directory.js';
+import { type ControllerHealth, DirectoryUnavailable, type DomainInfo } from '../directory.js';
 import type { Entry } from './entry.js';
 import { allOf, anyOf, batches } from './filters.js';
 import { remembered } from './remembered.js';
@@ -46,29 +46,34 @@ export class ServerDirectory {
     return this.servers.read((connection) => connection.search(query));
   }
 
-  /** Those who match any of the filters, a batch a call, or everyone. */
-  protected async surveyPeople(
-    wanted: Filter[] | 'everyone',
-    attributes: readonly string[],
-    onProgress?: (done: number) => void,
-  ): Promise<Entry[]> {
+  protected async everyone(attributes: readonly string[], onProgress?: (done: number) => void): Promise<Entry[]> {
     const { people } = await this.layout();
-    const entries: Entry[] = [];
-    if (wanted === 'everyone') {
-      return this.servers.bulk((connection) => connection.searchAll({ ...people, attributes }, onProgress));
-    }
-    let done = 0;
+    return this.servers.bulk((connection) => connection.searchAll({ ...people, attributes }, onProgress));
+  }
+
+  /** Those who match any of the filters, a batch a call. One entry that can't be read must not hide the others. */
+  protected async somePeople<Person>(
+    wanted: readonly Filter[],
+    attributes: readonly string[],
+    convert: (entry: Entry) => Person,
+  ): Promise<Person[]> {
+    const { people } = await this.layout();
+    const found: Person[] = [];
     for (const batch of batches(wanted)) {
       const query = { base: people.base, filter: allOf(anyOf(batch), people.filter), attributes };
-      const found = await this.servers.bulk(async (connection) => {
+      const entries = await this.servers.bulk(async (connection) => {
         const answer = await connection.search(query);
         if (answer.length === 0) await assertBase(connection, people);
         return answer;
       });
-      entries.push(...found);
-      done += batch.length;
-      onProgress?.(done);
+      for (const entry of entries) {
+        try {
+          found.push(convert(entry));
+        } catch (error) {
+          if (!(error instanceof DirectoryUnavailable)) throw error;
+        }
+      }
     }
-    return entries;
+    return found;
   }
 }

@@ -35,8 +35,8 @@ export const authorizationCode: GrantHandler = {
       throw invalidGrant('the code is bound to a DPoP key, and the request has no proof by that key');
     }
 
-    if (code.exp * 1000 <= issuer.now()) throw invalidGrant('the code has expired');
-    const grant = await grantOfCode(issuer, request, code.grantId);
+    const expired = code.exp * 1000 <= issuer.now();
+    const grant = await grantOfCode(issuer, request, code.grantId, expired);
     return continueGrant(issuer, request, grant, { kind: 'code' }, code.nonce);
   },
 };

@@ -44,7 +44,8 @@ export async function continueGrant(
     renewed.grant.resource = typeof request.resource === 'string' ? request.resource : grant.resource;
   }
   // A client with credentials proves itself with those, and may change its DPoP key.
-  if (isPublic(client)) renewed.grant.keyThumbprint ??= keyThumbprint;
+  // Binding later would let a thief's key shut out the owner, whose reuse is what ends the family.
+  if (spent.kind === 'code' && isPublic(client)) renewed.grant.keyThumbprint = keyThumbprint;
   const { decision } = standing;
   const mint = await preparePersonTokens(issuer, { client, grant, target, scopes, decision, keyThumbprint, nonce });
   const [tokens, advanced] = await Promise.all([
@@ -57,8 +58,14 @@ export async function continueGrant(
 }
 
 /** The grant that a code stands for. A code that comes a second time takes its tokens with it. */
-export async function grantOfCode(issuer: Issuer, request: TokenRequest, grantId: string): Promise<Grant> {
+export async function grantOfCode(
+  issuer: Issuer,
+  request: TokenRequest,
+  grantId: string,
+  expired = false,
+): Promise<Grant> {
   const grant = await issuer.store.grants.byId(grantId);
+  if (expired && (grant?.state ?? 'pending') === 'pending') throw invalidGrant('the code has expired');
   if (!grant) throw invalidGrant(`the code was already used, or ${GRANT_ENDED}`);
   request.concerns(grant.proof);
   if (grant.state === 'pending') return grant;
