@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
@@ -14,7 +14,7 @@ export function requestContext(config: Config): Middleware<RequestState> {
   const base = basePathOf(config.issuer);
   return async (ctx, next) => {
     const address = addressOf(ctx.req, config.listen.trustedProxies);
-    ctx.state.caller = { requestId: randomBytes(8).toString('hex'), address };
+    ctx.state.caller = { requestId: randomUUID().replaceAll('-', '').slice(-16), address };
     ctx.set('X-Request-Id', ctx.state.caller.requestId);
 
     const path = pathOf(ctx);

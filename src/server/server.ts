@@ -1,12 +1,13 @@
 import { closeServices, openServices } from '../accounts/open-services.js';
 import type { Config } from '../config/config.js';
 import { type Log, messageOf } from '../log/log.js';
+import { maintainKeys } from '../oidc/key-rotation.js';
 import type { Fixtures } from './app.js';
 import { Chores } from './chores.js';
 import { createLimits } from './limits.js';
 import { type Listener, listen } from './listener.js';
 import { withoutRestart } from './reload.js';
-import { Runtime } from './runtime.js';
+import type { Runtime } from './runtime.js';
 
 export interface RunningServer {
   /** Never throws: a config that can't be loaded or served leaves the old one running. */
@@ -26,6 +27,8 @@ export async function startServer(config: Config, log: Log, extra?: Fixtures['ex
   };
 
   try {
+    // The first key is made on another thread, while the bulk of the code loads.
+    const [{ Runtime }] = await Promise.all([import('./runtime.js'), maintainKeys(services)]);
     const metrics = config.metrics && (await import('./metrics.js')).createMetrics(() => runtime?.site ?? services);
     const started = await Runtime.start(services, {
       limits: createLimits(services.now),
