@@ -10,6 +10,7 @@ import { sambaObstacle, startDomain } from './samba.js';
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const FOLDER = join(ROOT, '.lab');
 const PASSWORD = 'Lab-Passw0rd';
+const SAMPLE_APP = 'http://localhost:4000/demo/';
 const API = 'https://api.corp.test';
 
 async function addSamples(corp) {
@@ -39,8 +40,8 @@ function configFor(corp) {
         id: 'portal',
         name: 'Staff portal',
         type: 'spa',
-        redirectUris: ['http://localhost:3000/callback'],
-        logoutUris: ['http://localhost:3000/'],
+        redirectUris: [SAMPLE_APP],
+        logoutUris: [SAMPLE_APP],
         apis: [API],
       },
     ],
@@ -66,10 +67,10 @@ try {
   console.log(`
 CORP.TEST is running at ${domain.url}. In another terminal:
 
-  node dist/cli/main.js serve --config ${relative(ROOT, file)}
+  node dist/cli/main.js demo --config ${relative(ROOT, file)}
   node dist/cli/main.js explain ann --config ${relative(ROOT, file)}
 
-Then open http://localhost:4000/account. Every password is ${PASSWORD}
+Then open ${SAMPLE_APP}. Every password is ${PASSWORD}
 
   ann     in Payroll Clerks, which is in Payroll: has the role payroll
   bob     in no group but Domain Users
@@ -78,6 +79,14 @@ Then open http://localhost:4000/account. Every password is ${PASSWORD}
 To change the domain:
 
   samba-tool group removemembers 'Payroll Clerks' ann -s ${domain.smbConf}
+
+To try "gatehouse init" instead:
+
+  domain           ${corp.name}
+  controller       ${domain.address}
+  service account  ${domain.service.username}
+  its password     ${domain.service.password}
+  its authority    ${domain.caFile}
 
 Ctrl-C stops the domain and deletes it.`);
   await interrupted;
