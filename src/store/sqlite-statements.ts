@@ -32,7 +32,14 @@ export function statementsOf(connection: Connection): Sql {
   };
   return {
     all: (text, ...values) => execute(text, values, (statement) => statement.all(values)),
-    get: (text, ...values) => execute(text, values, (statement) => statement.all(values)[0]),
+    get: (text, ...values) => execute(text, values, (statement) => withoutTiming(statement.get(values))),
     run: (text, ...values) => execute(text, values, (statement) => statement.run(values).changes),
   };
+}
+
+/** libsql adds the query's duration to a single row. */
+function withoutTiming(found: unknown): unknown {
+  if (!found) return undefined;
+  const { _metadata, ...row } = found as Record<string, unknown>;
+  return row;
 }
