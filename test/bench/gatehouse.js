@@ -18,6 +18,8 @@ import { answersOk } from './http.js';
 export const API = 'https://api.bench.test';
 export const GUARDED_CLIENT = 'intranet';
 
+// As in the Dockerfile and the systemd unit.
+const MEMORY_FLAG = '--max-semi-space-size=8';
 const MS_PER_TICK = 10;
 const FIELD_STATE = 0;
 const FIELD_USER_TICKS = 11;
@@ -66,7 +68,7 @@ export async function prepareGatehouse(domain, { name = 'gatehouse', roles, prof
   async function start() {
     const flags = profile ? ['--cpu-prof', `--cpu-prof-dir=${profile}`, `--cpu-prof-name=${name}.cpuprofile`] : [];
     const started = performance.now();
-    const args = [...flags, MAIN, 'serve', '--config', file];
+    const args = [MEMORY_FLAG, ...flags, MAIN, 'serve', '--config', file];
     // The workspace asks every 50 ms, which is too coarse for this figure.
     const ready = async () => {
       for (let tries = 0; tries < 100; tries++, await sleep(10)) {
