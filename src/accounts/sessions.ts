@@ -56,7 +56,7 @@ export async function stepUp(
 ): Promise<string | undefined> {
   const proof = { ...session.proof, amr: [...new Set([...session.proof.amr, method, 'mfa'])] };
   const cookie = newSecret();
-  if (!(await services.store.sessions.replace({ ...session, proof }, cookie))) return undefined;
+  if (!(await services.store.sessions.replace({ ...session, proof }, cookie, visit.voucher))) return undefined;
   recordSignIn(services, proof, visit);
   return cookie;
 }

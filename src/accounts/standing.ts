@@ -62,7 +62,7 @@ export function lossOf(
   if (problem) return { reason: problem, ending: { kind: 'everything' } };
   // A reset can wipe the time, and where the password never expires nothing else shows it.
   if (identity.passwordChangedAt === 0 && passwordChangedAt > 0) {
-    return { reason: 'password-changed', ending: { kind: 'everything' } };
+    return { reason: 'password-changed', ending: { kind: 'dated-password' } };
   }
   // Controllers replicate with a delay, so only a later time is a change.
   if (identity.passwordChangedAt > passwordChangedAt) {

@@ -62,7 +62,7 @@ function lossesOf(
   holder: Holder,
   identity: Glance | undefined,
 ): { reason: Reason; ending: Ending }[] {
-  const loss = lossOf(identity, holder.oldestPasswordChangedAt);
+  const loss = [...holder.passwordTimes].map((time) => lossOf(identity, time)).find(Boolean);
   if (loss || !identity) return loss ? [loss] : [];
   const guarded = config.clients.filter((client) => client.allow && holder.clientIds.has(client.id));
   if (guarded.length === 0) return [];

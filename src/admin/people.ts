@@ -26,7 +26,7 @@ export async function findPerson(domains: Domains, typed: string): Promise<Found
   };
 }
 
-async function findBySub(domains: Domains, sub: string): Promise<FoundPerson | undefined> {
+export async function findBySub(domains: Domains, sub: string): Promise<FoundPerson | undefined> {
   const outages: unknown[] = [];
   for (const directory of domains.all) {
     const identity = await directory.read(sub).catch((error) => void outages.push(error));

@@ -4,7 +4,7 @@ import { removalOf, stateOf } from '../oidc/key-schedule.js';
 import { configOf } from './config-option.js';
 import { operator } from './operator.js';
 import { type ReportOptions, report } from './output.js';
-import { withServices } from './with-services.js';
+import { withExistingStore } from './with-services.js';
 
 export function addKeys(program: Command): void {
   const keys = program.command('keys').description('list, rotate and withdraw signing keys');
@@ -13,7 +13,7 @@ export function addKeys(program: Command): void {
     .description('show the keys in the JWKS')
     .option('--json', 'print JSON')
     .action((options: ReportOptions, command: Command) =>
-      withServices(configOf(command), (services) => list(services, options)),
+      withExistingStore(configOf(command), (services) => list(services, options)),
     );
   keys
     .command('rotate')
@@ -21,7 +21,7 @@ export function addKeys(program: Command): void {
     .option('--now', 'let it sign within seconds; tokens already issued stay valid')
     .option('--json', 'print JSON')
     .action((options: ReportOptions & { now?: boolean }, command: Command) =>
-      withServices(configOf(command), async (services) => {
+      withExistingStore(configOf(command), async (services) => {
         const { rotateKeys } = await import('../oidc/key-rotation.js');
         const { kid } = await rotateKeys(services, options.now === true);
         services.audit.record('admin', undefined, { actor: operator(), reason: `made the signing key ${kid}` });
@@ -34,7 +34,7 @@ export function addKeys(program: Command): void {
     .argument('<kid>', 'as "keys list" prints it')
     .option('--json', 'print JSON')
     .action((kid: string, options: ReportOptions, command: Command) =>
-      withServices(configOf(command), async (services) => {
+      withExistingStore(configOf(command), async (services) => {
         const { withdrawKey } = await import('../oidc/key-rotation.js');
         if (!(await withdrawKey(services, kid))) throw new Error(`there is no key ${kid}. See "gatehouse keys list"`);
         services.audit.record('admin', undefined, { actor: operator(), reason: `withdrew the signing key ${kid}` });

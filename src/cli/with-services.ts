@@ -9,10 +9,7 @@ export async function commandLog(): Promise<Log> {
 }
 
 /** Opens the store and the directories for a command that runs beside a server. Its log goes to standard error. */
-export async function withServices<Result>(
-  config: Config,
-  work: (services: Services) => Promise<Result>,
-): Promise<Result> {
+async function withServices<Result>(config: Config, work: (services: Services) => Promise<Result>): Promise<Result> {
   const { closeServices, openServices } = await import('../accounts/open-services.js');
   const services = await openServices(config, await commandLog());
   try {

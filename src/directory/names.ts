@@ -11,14 +11,14 @@ export function canonicalName(typed: string): string {
 }
 
 /**
- * Equal for names that differ in letter case alone. For what grants access: a directory keeps a name with the Kelvin
- * sign or a combining accent apart from its look-alike, so anyone who may create a group could hold that name.
+ * Equal for names that a controller takes as one, and as long as the name. It folds only letters that controllers fold:
+ * they keep the Kelvin sign, a combining accent or a newer capital apart, so anyone could make a group of that name.
  */
 export function foldCase(name: string): string {
-  if (/^[ -~]*$/.test(name)) return name.toLowerCase();
-  return name.replace(/[\p{Lu}ς]/gu, (letter) => {
-    const lower = letter === 'ς' ? 'σ' : letter.toLowerCase();
-    return letter === 'ς' || lower.toUpperCase() === letter ? lower : letter;
+  return name.replace(/[A-Z]+|[\u00c0-\u017e\u0386-\u03ab\u0401-\u040c\u040e-\u042f\u03c2]/g, (letters) => {
+    if (letters === 'ς') return 'σ';
+    const lower = letters.toLowerCase();
+    return lower.toUpperCase() === letters ? lower : letters;
   });
 }
 

@@ -18,7 +18,9 @@ interface Rule {
 }
 
 interface PatternRule extends Rule {
-  pattern: RegExp;
+  /** What stands before and after the `*`, folded. */
+  start: string;
+  end: string;
 }
 
 /** The role mappings, arranged so that the work grows with a person's groups and not with the config. */
@@ -32,7 +34,8 @@ export class RoleIndex {
       for (const reference of groups) {
         const rule = { role, mapping: reference.text, domain: domainOf(reference, firstDomain) };
         if (reference.kind === 'name' && reference.name.includes('*')) {
-          this.patterns.push({ ...rule, pattern: toRegExp(reference.name) });
+          const [start = '', end = ''] = foldCase(reference.name).split('*');
+          this.patterns.push({ ...rule, start, end });
         } else {
           const key = keyOf(reference);
           this.exact.set(key, [...(this.exact.get(key) ?? []), rule]);
@@ -52,9 +55,12 @@ export class RoleIndex {
           if (labels.includes(domain)) grants.push({ role, mapping, group });
         }
       }
-      for (const { role, mapping, pattern } of patterns) {
-        const matched = pattern.exec(group.name ?? '')?.[1];
-        if (matched !== undefined) grants.push({ role: role.replace('*', () => matched), mapping, group });
+      const name = group.name ?? '';
+      const folded = patterns.length > 0 ? foldCase(name) : '';
+      for (const { role, mapping, start, end } of patterns) {
+        if (name.length <= start.length + end.length || !folded.startsWith(start) || !folded.endsWith(end)) continue;
+        const matched = name.slice(start.length, name.length - end.length);
+        grants.push({ role: role.replace('*', () => matched), mapping, group });
       }
     }
     return grants;
@@ -83,9 +89,4 @@ function keysOf(group: Group): string[] {
 
 function nameKey(name: string): string {
   return `name ${foldCase(name)}`;
-}
-
-function toRegExp(pattern: string): RegExp {
-  const parts = pattern.split('*');
-  return new RegExp(`^${parts.map((part) => part.replace(/[\\^$.+?()[\]{}|]/g, '\\$&')).join('(.+)')}$`, 'is');
 }

@@ -54,8 +54,11 @@ export class Chores {
 
     const period = watchPeriodMs(config);
     for (const directory of site.domains.all) {
-      this.every(period, `the watch of ${directory.name}`, async (turn) => {
-        const isOurs = await store.marks.add('watch', `${directory.name} ${period} ${turn}`, site.now() + 2 * period);
+      const name = `the watch of ${directory.name}`;
+      this.every(period, name, async (turn) => {
+        // An instance whose last round failed claims no turn, or it would keep the watch from those that can do it.
+        const mark = `${directory.name} ${period} ${turn}`;
+        const isOurs = this.lastProblem.has(name) || (await store.marks.add('watch', mark, site.now() + 2 * period));
         if (isOurs) await watchDomain(site, directory);
       });
     }

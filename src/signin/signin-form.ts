@@ -3,7 +3,7 @@ import { causeOf } from '../accounts/reasons.js';
 import { findClient } from '../accounts/services.js';
 import type { Flow, WebContext } from '../oidc/context.js';
 import type { Voucher } from '../store/sessions.js';
-import { signIn } from './browser.js';
+import { browserId, signIn } from './browser.js';
 import { offersPasskeys, requestPasskey } from './factors/passkeys.js';
 import { PASSKEY_PATH, STEP_PATHS, upstreamPath, withFlow } from './flow.js';
 import { csrfToken } from './forms.js';
@@ -18,6 +18,11 @@ export interface FormState {
   stale?: boolean;
 }
 
+/** Stands in the link to Windows sign-in, so that no other page can undo a logout. */
+export function windowsToken(site: Site, ctx: WebContext): string {
+  return site.sealer.sign('windows', browserId(site, ctx));
+}
+
 export async function showSignInForm(site: Site, ctx: WebContext, flow: Flow, state: FormState = {}): Promise<void> {
   const client = findClient(site.config, flow.clientId);
   const urlOf = (path: string): string => site.config.issuer + withFlow(site, path, flow);
@@ -29,7 +34,7 @@ export async function showSignInForm(site: Site, ctx: WebContext, flow: Flow, st
     appName: client?.name,
     username: (state.username ?? flow.hint ?? '').slice(0, 256),
     problem: state.problem,
-    windowsUrl: offersWindows ? `${action}&windows=${csrfToken(site, ctx)}` : undefined,
+    windowsUrl: offersWindows ? `${action}&windows=${windowsToken(site, ctx)}` : undefined,
     passkey: offersPasskeys(site) ? { ...(await requestPasskey(site, ctx)), action: urlOf(PASSKEY_PATH) } : undefined,
     upstreams: site.config.upstreams.map((upstream) => ({ name: upstream.name, href: urlOf(upstreamPath(upstream)) })),
     back: state.stale ? linkToApp(client) : undefined,

@@ -7,8 +7,8 @@ import type { Flow, RequestState, WebContext } from '../oidc/context.js';
 import { currentSession, hasSignedOut, knowsPerson, signIn } from './browser.js';
 import { showExpiredPassword } from './expired-password-page.js';
 import { flowOf, otherAccountUrl, STEP_PATHS } from './flow.js';
-import { csrfToken, isOwnForm, readForm } from './forms.js';
-import { type FormState, showSignInForm } from './signin-form.js';
+import { isOwnForm, readForm } from './forms.js';
+import { type FormState, showSignInForm, windowsToken } from './signin-form.js';
 import { goTo, queryOf, type Site, sentence, showNotice } from './site.js';
 import { authenticateByWindows, windowsDomainsFor } from './windows.js';
 
@@ -23,8 +23,7 @@ export function addSignInPage(router: Router<RequestState>, site: Site): void {
 async function open(site: Site, ctx: WebContext): Promise<void> {
   const flow = flowOf(site, ctx);
   const domains = windowsDomainsFor(site.config, ctx);
-  // The link carries the form's token, so that no other page can undo a logout.
-  const chosen = queryOf(ctx, 'windows') === csrfToken(site, ctx);
+  const chosen = queryOf(ctx, 'windows') === windowsToken(site, ctx);
   if (domains.length === 0 || flow.interactive || (hasSignedOut(site, ctx) && !chosen)) {
     return showSignInForm(site, ctx, flow);
   }

@@ -7,6 +7,8 @@ import type { ProofColumns } from './tables.js';
 export type Ending =
   | { kind: 'everything' }
   | { kind: 'older-password'; changedAt: number }
+  /** From before a reset that left the password with no time. */
+  | { kind: 'dated-password' }
   | { kind: 'session'; sessionId: string }
   | { kind: 'app'; clientId: string }
   /** Whatever a second factor vouched for, outside one session. */
@@ -22,7 +24,8 @@ export interface Holder {
   sub: string;
   domain: string;
   username: string;
-  oldestPasswordChangedAt: number;
+  /** Of each password with which they are signed in. */
+  passwordTimes: Set<number>;
   clientIds: Set<string>;
 }
 
@@ -61,10 +64,10 @@ export class Access {
           sub,
           domain,
           username,
-          oldestPasswordChangedAt: changedAt,
+          passwordTimes: new Set(),
           clientIds: new Set(),
         };
-        holder.oldestPasswordChangedAt = Math.min(holder.oldestPasswordChangedAt, changedAt);
+        holder.passwordTimes.add(changedAt);
         if (row.client_id !== null) holder.clientIds.add(row.client_id);
         holders.set(sub, holder);
       }
@@ -123,6 +126,8 @@ function conditionsOf(ending: Ending): { sessions: Condition; grants: Condition 
       return both('true');
     case 'older-password':
       return both('password_changed_at < ?', ending.changedAt);
+    case 'dated-password':
+      return both('password_changed_at > 0');
     case 'session':
       return {
         sessions: ['id = ?', ending.sessionId],

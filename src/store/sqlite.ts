@@ -21,6 +21,7 @@ export class SqliteStoreFile implements Database {
   private flushing?: Promise<void>;
   /** The write-ahead log, once syncing it is our job. */
   private journal?: FileHandle;
+  private journalInDoubt = false;
   /** libsql may abort the process when a closed connection is used. */
   private closed = false;
 
@@ -129,11 +130,12 @@ export class SqliteStoreFile implements Database {
     const jobs = this.waiting;
     this.waiting = [];
     try {
+      if (this.journalInDoubt) await this.emptyJournal();
       await this.sql.run('begin immediate');
       const answers: (() => void)[] = [];
       for (const job of jobs) answers.push(await this.attempt(job));
       await this.sql.run('commit');
-      await this.journal?.datasync();
+      await this.sync();
       for (const answer of answers) answer();
     } catch (error) {
       for (const job of jobs) job.fail(asStoreFault(error));
@@ -143,6 +145,18 @@ export class SqliteStoreFile implements Database {
         // SQLite has already rolled back, as it does on a full disk.
       }
     }
+  }
+
+  private async sync(): Promise<void> {
+    this.journalInDoubt = true;
+    await this.journal?.datasync();
+    this.journalInDoubt = false;
+  }
+
+  /** A failed sync may leave a hole in the log, and a crash would then lose every commit behind it. */
+  private async emptyJournal(): Promise<void> {
+    const [result] = await this.sql.all<{ busy: number }>('pragma wal_checkpoint(truncate)');
+    if (result?.busy !== 0) throw new StoreUnavailable('its log could not be emptied after a failed sync');
   }
 
   private async attempt(job: Job): Promise<() => void> {

@@ -1,6 +1,7 @@
 // Ways to keep or gain access that lie between the rules.
 
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { foldCase } from '../../dist/directory/names.js';
 import { labDomain } from '../lab/domain.js';
 import { uniqueName } from '../lab/ldap-session.js';
 import { run } from '../lab/workspace.js';
@@ -30,14 +31,30 @@ test('a group with a look-alike name gets no role', async () => {
   expect((await app.password(user)).access.roles).toEqual(['by-dn', 'by-name']);
 });
 
+test('every letter that is folded is one that the controller folds too', async () => {
+  const letters = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code));
+  const folded = letters.filter((letter) => foldCase(letter) !== letter).join('');
+  expect(folded).toMatch(/A.*Ü.*Ł.*Ω.*Я/);
+  for (const part of folded.match(/.{1,50}/g)) {
+    const prefix = uniqueName('f');
+    await corp.addGroup({ name: prefix + part, cn: `${prefix} one` });
+    await expect(corp.addGroup({ name: prefix + foldCase(part), cn: `${prefix} two` }), part).rejects.toMatchObject({
+      code: 68,
+    });
+  }
+});
+
 test('a reset that wipes the time of a password that never expires ends access', async () => {
   const user = await corp.addUser();
   await corp.modify(user, { userAccountControl: String(0x10200) });
   const tokens = await app.password(user);
   await corp.setPassword(user);
   await corp.requirePasswordChange(user);
-  expect(await app.refresh(tokens)).toMatchObject(refused('invalid_grant', /password/));
-  expect((await app.refresh(await app.password(user))).status).toBe(200);
+  const newer = await app.password(user);
+  await gatehouse.reconfigure({ watch: '1s' });
+  await gatehouse.logged({ event: 'access-ended', sub: user.sub, reason: /password/ });
+  expect(await app.refresh(tokens)).toMatchObject(refused('invalid_grant'));
+  expect((await app.refresh(newer)).status).toBe(200);
 });
 
 test('passwords that can’t be sent count for nothing', async () => {

@@ -133,3 +133,10 @@ test('a change that breaks the config is refused with the reason, and a broken f
   for (const page of [await visitor.open('admin/roles'), await edit('payroll')])
     expect(page.text).toContain('Line 12 rolls');
 });
+
+test('an admin whom the file has just dropped can’t save under the config from before', async () => {
+  const page = await edit('admin');
+  await writeFile(gatehouse.configFile, original.replace('admin: [Admins]', 'admin: [Sales]'));
+  const answer = await send(page, 'plan', { groups: 'Admins' });
+  expect([answer.status, answer.forms]).toEqual([403, []]);
+});

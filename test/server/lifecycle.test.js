@@ -2,7 +2,10 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { closeSync, openSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { openStore } from '../../dist/store/store.js';
 import { labDomain } from '../lab/domain.js';
 import { accepts, freePort } from '../lab/ports.js';
 import { startRelay } from '../lab/relay.js';
@@ -115,4 +118,15 @@ describe('standard output', () => {
     await expectServing();
     await expectCleanExit();
   });
+});
+
+test('an instance that can’t reach the directory leaves the turns of the watch to others', async () => {
+  const gatehouse = await startGatehouse(onFile({ watch: '1s' }), FILE_OPTIONS);
+  const store = await openStore({ kind: 'sqlite', path: join(gatehouse.folder, 'data/gatehouse.db') }, Date.now);
+  onTestFinished(() => store.close().then(gatehouse.stop));
+  await new App(gatehouse, PORTAL).signIn(ANN);
+  await eventually(async () => (await store.marks.count('watch')) > 0);
+  await rm(join(gatehouse.folder, gatehouse.config.domains[0].path));
+  await gatehouse.logged({ msg: /watch of .* failed/ });
+  expect(await eventually(async () => (await store.marks.count('watch')) === 0)).toBe(true);
 });

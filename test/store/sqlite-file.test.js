@@ -2,7 +2,9 @@ import { spawnSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import Libsql from 'libsql';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { insert } from '../../dist/store/database.js';
+import { openDatabase } from '../../dist/store/store.js';
 import { App } from '../support/app.js';
 import { eventually, prepareGatehouse } from '../support/gatehouse.js';
 import { ANN, FILE_OPTIONS, getJson, kidsOf, onFile, PORTAL, steadily, times } from '../support/operations.js';
@@ -112,4 +114,22 @@ test('a full disk is a clear 503 that costs no token, and it recovers without a 
   for (const tokens of held) expect((await app.refresh(tokens)).status).toBe(200);
   await gatehouse.halt('SIGKILL');
   expect(integrityOf(file)).toBe('ok');
+});
+
+test('a key is not rotated where there is no store', async () => {
+  const { gatehouse } = await prepare();
+  expect(await gatehouse.run('keys', 'rotate', '--now')).toMatchObject(failure(/there is no store/));
+  expect(readdirSync(gatehouse.folder)).not.toContain('data');
+});
+
+test('a write is answered only after a sync, and after a failed one the log is emptied first', async () => {
+  const { file } = await prepare();
+  const database = await openDatabase({ kind: 'sqlite', path: file });
+  onTestFinished(() => database.close());
+  const write = (member) => database.write('', (sql) => insert(sql, 'marks', { bucket: 'b', member, expires_at: 1 }));
+  await write('x'.repeat(200_000));
+  vi.spyOn(database.journal, 'datasync').mockRejectedValueOnce(new Error('EIO'));
+  await expect(write('unsynced')).rejects.toMatchObject({ code: 'store_unavailable' });
+  await write('later');
+  expect(statSync(`${file}-wal`).size).toBeLessThan(100_000);
 });

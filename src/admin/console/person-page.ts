@@ -8,7 +8,7 @@ import { queryOf, sentence } from '../../signin/site.js';
 import { describeUserAgent } from '../../signin/user-agent.js';
 import { describeStep } from '../chains.js';
 import { explain } from '../explain.js';
-import { findPerson } from '../people.js';
+import { findBySub, findPerson } from '../people.js';
 import { revoke } from '../revoke.js';
 import type { ConsoleRouter, Visit } from './guard.js';
 import { drawChains } from './picture.js';
@@ -55,8 +55,8 @@ export function addPersonPage(router: ConsoleRouter): void {
   });
   for (const [name, { run }] of Object.entries(ACTIONS)) {
     router.action(`/people/${name}`, async (visit, form) => {
-      const found = await findPerson(visit.site.domains, form.text('user'));
-      if (found.kind !== 'found') return showSearch(visit, form.text('user'), found.cause);
+      const found = await findBySub(visit.site.domains, form.text('user'));
+      if (found?.kind !== 'found') return showSearch(visit, form.text('user'), 'that account is gone');
       await run(visit, found.identity);
       visit.goTo('/people', { user: found.identity.sub, done: name });
     });

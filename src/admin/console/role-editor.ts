@@ -1,10 +1,11 @@
 import { readConfigText, writeConfigText } from '../../config/edit.js';
 import { ConfigError } from '../../config/problems.js';
 import { type Directory, DirectoryUnavailable, type Group } from '../../directory/directory.js';
-import { compilePolicy } from '../../policy/decide.js';
-import type { Form } from '../../signin/forms.js';
+import { compilePolicy, decide } from '../../policy/decide.js';
+import { BadRequest, type Form } from '../../signin/forms.js';
 import { queryOf, sentence } from '../../signin/site.js';
 import { describeChange } from '../access-change.js';
+import { opensConsole } from '../apps.js';
 import { groupByChange, plan, summarizePlan } from '../plan.js';
 import type { ConsoleRouter, Visit } from './guard.js';
 import { changeRole, configOfText, groupsOfRole, locksOut, looksWritable, type RoleChange } from './role-change.js';
@@ -57,8 +58,10 @@ function editOf(form: Form): Edit {
 function readValidFile(visit: Visit): { text: string; version: string } | undefined {
   try {
     const file = readConfigText(visit.site.config.file);
-    configOfText(visit.site, file.text);
-    return file;
+    const config = configOfText(visit.site, file.text);
+    // A request that is sent slowly began under an earlier config.
+    if (opensConsole(config, decide(visit.admin, undefined, undefined, compilePolicy(config)).roles)) return file;
+    throw new BadRequest(403, 'the config file no longer gives you the console');
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
     showBrokenFile(visit, error);
@@ -159,20 +162,21 @@ async function save(visit: Visit, edit: Edit, change: RoleChange, form: Form): P
   const outcome = writeConfigText(config.file, change.text, edit.version);
   if (outcome === 'changed-meanwhile') return showConflict(visit, edit);
   if (outcome === 'read-only') return refuse('read-only');
-  visit.record(`changed the role ${edit.role}: ${describeEdit(change)}`);
+  for (const step of stepsOf(change)) visit.record(`changed the role ${edit.role}: ${step}`);
   visit.goTo('/roles', { done: 'saved' });
 }
 
 async function download(visit: Visit, edit: Edit, change: RoleChange): Promise<void> {
   if (change.diff === undefined) return showPlan(visit, edit, change);
-  visit.record(`downloaded a diff for the role ${edit.role}: ${describeEdit(change)}`);
+  visit.record(`downloaded a diff for the role ${edit.role}: ${stepsOf(change).join('; ')}`);
   visit.ctx.attachment('gatehouse.diff');
   visit.ctx.type = 'text/plain';
   visit.ctx.body = change.diff;
 }
 
-function describeEdit({ before, after }: RoleChange): string {
+/** Each gets an audit event of its own, as a long one would be cut. */
+function stepsOf({ before, after }: RoleChange): string[] {
   const added = after.filter((group) => !before.includes(group)).map((group) => `added ${group}`);
   const removed = before.filter((group) => !after.includes(group)).map((group) => `removed ${group}`);
-  return [...added, ...removed].join('; ') || 'reordered its groups';
+  return added.length + removed.length > 0 ? [...added, ...removed] : ['reordered its groups'];
 }

@@ -6,7 +6,8 @@ import { newId } from '../../store/secrets.js';
 const MAX_WRONG_CODES = 5;
 export const WRONG_CODE_SECONDS = 15 * 60;
 
-export type CodeCheck = 'authenticator' | 'recovery-code' | 'wrong' | 'paused';
+export type CodeCheck =
+  { kind: 'authenticator'; factorId: string } | { kind: 'recovery-code' | 'wrong' | 'paused'; factorId?: never };
 
 export function newAuthenticatorSecret(): string {
   return new Secret({ size: 20 }).base32;
@@ -28,10 +29,10 @@ export async function checkCode(services: Services, sub: string, typed: string):
   const { marks } = services.store;
   const guess = newId();
   if (!(await marks.addWithin(MAX_WRONG_CODES, guessBucket(sub), guess, services.now() + WRONG_CODE_SECONDS * 1000))) {
-    return 'paused';
+    return { kind: 'paused' };
   }
   const outcome = await spendCode(services, sub, typed);
-  if (outcome !== 'wrong') await marks.remove(guessBucket(sub), guess);
+  if (outcome.kind !== 'wrong') await marks.remove(guessBucket(sub), guess);
   return outcome;
 }
 
@@ -43,15 +44,19 @@ async function spendCode(services: Services, sub: string, typed: string): Promis
       factor.kind === 'recovery-code' &&
       factor.id === recoveryId &&
       (await factors.spendRecoveryCode(sub, factor.id))
-    )
-      return factor.kind;
+    ) {
+      return { kind: factor.kind };
+    }
     if (factor.kind !== 'authenticator') continue;
     const secret = (await openFactor<string>(services, factor))?.material;
     const step = secret === undefined ? undefined : stepOf(secret, typed, services.now());
     // No other factor is tried: the same secret may have been added twice.
-    if (step !== undefined) return (await factors.advanceCounter(factor, step)) ? factor.kind : 'wrong';
+    if (step !== undefined)
+      return (await factors.advanceCounter(factor, step))
+        ? { kind: factor.kind, factorId: factor.id }
+        : { kind: 'wrong' };
   }
-  return 'wrong';
+  return { kind: 'wrong' };
 }
 
 /** One step either way is allowed, for a phone's clock and for typing. */

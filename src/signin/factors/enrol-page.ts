@@ -91,7 +91,7 @@ async function add(site: Site, ctx: WebContext, candidate: Candidate, factor: Ne
   if (outcome === 'too-many')
     return show(site, ctx, candidate, `You have ${MAX_FACTORS} factors already. Remove one first.`);
   if (!hasSecondFactor(session.proof))
-    await completeStepUp(site, ctx, candidate, factor.kind === 'passkey' ? 'hwk' : 'otp');
+    await completeStepUp(site, ctx, candidate, factor.kind === 'passkey' ? 'hwk' : 'otp', factor.id);
   if (!recoveryCodes) return goTo(site, ctx, flow.returnTo);
   site.pages.show(ctx, 'recovery-codes', { codes: recoveryCodes, next: site.config.issuer + flow.returnTo });
 }

@@ -42,18 +42,18 @@ async function show(site: Site, ctx: WebContext, candidate: Candidate, problem?:
 async function takeCode(site: Site, ctx: WebContext, candidate: Candidate, form: Form): Promise<void> {
   const { sub, username } = candidate.session.proof;
   const outcome = await checkCode(site, sub, form.text('code'));
-  if (outcome === 'paused') {
+  if (outcome.kind === 'paused') {
     refuseFactor(site, ctx, candidate, 'too many wrong codes');
     ctx.set('Retry-After', String(WRONG_CODE_SECONDS));
     return show(site, ctx, candidate, `Too many wrong codes. Try again in ${WRONG_CODE_SECONDS / 60} minutes.`, 429);
   }
-  if (outcome === 'wrong') {
+  if (outcome.kind === 'wrong') {
     refuseFactor(site, ctx, candidate, 'wrong or used code');
     return show(site, ctx, candidate, 'That code is wrong, or was already used.');
   }
-  if (outcome === 'recovery-code')
+  if (outcome.kind === 'recovery-code')
     site.audit.record('factor', ctx.state.caller, { sub, username, reason: 'used: recovery code' });
-  await completeStepUp(site, ctx, candidate, 'otp');
+  await completeStepUp(site, ctx, candidate, 'otp', outcome.factorId);
   goTo(site, ctx, candidate.flow.returnTo);
 }
 
@@ -63,6 +63,6 @@ async function takePasskey(site: Site, ctx: WebContext, candidate: Candidate, fo
     refuseFactor(site, ctx, candidate, `passkey: ${outcome.cause}`);
     return show(site, ctx, candidate, 'That passkey was not accepted. Try again.');
   }
-  await completeStepUp(site, ctx, candidate, 'hwk');
+  await completeStepUp(site, ctx, candidate, 'hwk', outcome.factorId);
   goTo(site, ctx, candidate.flow.returnTo);
 }

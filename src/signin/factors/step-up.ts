@@ -34,8 +34,10 @@ export async function completeStepUp(
   ctx: WebContext,
   { session, flow }: Candidate,
   method: string,
+  factorId: string | undefined,
 ): Promise<void> {
-  const cookie = await stepUp(site, session, method, visitOf(ctx, flow.clientId));
+  const voucher = factorId === undefined ? undefined : ({ kind: 'factor', id: factorId } as const);
+  const cookie = await stepUp(site, session, method, { ...visitOf(ctx, flow.clientId), voucher });
   setCookie(site.config, ctx, 'session', cookie ?? null);
 }
 
