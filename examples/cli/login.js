@@ -18,6 +18,6 @@ try {
   console.log(response.status, await response.text());
   process.exitCode = response.ok ? 0 : 1;
 } catch (error) {
-  console.error(error.error_description ?? error.message);
+  console.error(error.error_description ?? [error.message, error.cause?.message].filter(Boolean).join(': '));
   process.exitCode = 1;
 }

@@ -1,5 +1,5 @@
 import type { ClientConfig, Config } from '../config/config.js';
-import { chooseTarget, isApiScope, mayAskFor, splitScopes, type Target } from '../policy/scopes.js';
+import { chooseTarget, IDENTITY_SCOPES, isApiScope, mayAskFor, splitScopes, type Target } from '../policy/scopes.js';
 import { OAuthRefusal } from './errors.js';
 
 /** Drops scopes that nobody knows, as apps ask for `groups` by habit, and refuses those of someone else's API. */
@@ -43,5 +43,7 @@ export function acceptedApiAccess(
   if (elsewhere !== undefined) {
     throw new OAuthRefusal('invalid_scope', `this client may not have the scope ${elsewhere} of ${api.id}`);
   }
-  return { api, offered, scopes: asked.length > 0 ? asked : [...offered] };
+  // A misspelt scope is dropped, and must not then widen the token to all.
+  const narrows = splitScopes(scope).some((name) => !IDENTITY_SCOPES.includes(name));
+  return { api, offered, scopes: narrows ? asked : [...offered] };
 }

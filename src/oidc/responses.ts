@@ -3,7 +3,8 @@ import { errors, type Provider } from 'oidc-provider';
 import instance from 'oidc-provider/lib/helpers/weak_cache.js';
 import { outageOf } from '../accounts/services.js';
 import { messageOf } from '../log/log.js';
-import { type Front, type Issuer, type ProtocolContext, paramOf } from './context.js';
+import { adviceFor } from './advice.js';
+import type { Front, Issuer, ProtocolContext } from './context.js';
 import { answerError, describeError, OAuthRefusal } from './errors.js';
 import { isAuthorizationPath, JSON_ROUTES, ROUTES } from './routes.js';
 import { answerTokenStatus } from './token-status.js';
@@ -46,17 +47,15 @@ export function finishResponses(provider: Provider, issuer: Issuer, front: Front
     if (asksStatus && (ctx.status === 200 || error === 'unsupported_token_type')) return answerTokenStatus(issuer, ctx);
     if (ctx.status === 404 && JSON_ROUTES.has(ctx.path)) return refuseMethod(issuer, ctx);
     if (error === undefined) return;
-    if (!isAuthorizationPath(ctx.path)) {
-      const cause = error === 'invalid_client' ? clientProblem(ctx, refusals.get(ctx)) : description;
-      return answerError(ctx, ctx.status, error, cause ?? error);
-    }
+    const advice = adviceFor(ctx, error, description, refusals.get(ctx));
+    if (!isAuthorizationPath(ctx.path)) return answerError(ctx, ctx.status, error, advice);
 
     const app = typeof ctx.query.app === 'string' ? ctx.query.app : undefined;
     if (ctx.oidc?.route === 'resume' && !ctx.oidc.params?.client_id) return front.showExpired(ctx, app);
     ctx.status = 400;
     front.showError(ctx, {
       code: error,
-      description: adviceFor(ctx, error, description),
+      description: advice,
       clientId: ctx.oidc?.client?.clientId,
     });
   });
@@ -77,7 +76,8 @@ function decorateResponseModes(provider: Provider, issuer: Issuer, front: Front)
         ctx.state.fault = undefined;
         Object.assign(fields, { error: 'temporarily_unavailable', error_description: outage });
       }
-      if (fields.error) fields.error_description = describeError(ctx, fields.error_description ?? fields.error);
+      if (fields.error)
+        fields.error_description = describeError(ctx, adviceFor(ctx, fields.error, fields.error_description));
       return respond(ctx, redirectUri, fields);
     });
   }
@@ -88,28 +88,12 @@ function isSilent(ctx: ProtocolContext): boolean {
   return (ctx.oidc.params ?? ctx.oidc.body ?? ctx.query).prompt === 'none';
 }
 
-function adviceFor(ctx: ProtocolContext, error: string, description: string | undefined): string {
-  if (error === 'invalid_client') return `no client with the id ${paramOf(ctx, 'client_id')} is in the config`;
-  if (error !== 'invalid_redirect_uri') return description ?? error;
-  return `the redirect_uri ${paramOf(ctx, 'redirect_uri')} is not among the redirectUris of this client`;
-}
-
 function refuseMethod(issuer: Issuer, ctx: ProtocolContext): void {
   const method = ctx.path === ROUTES.jwks || ctx.path.startsWith('/.well-known/') ? 'GET' : 'POST';
   const reason = `${ctx.path} takes ${method} requests`;
   issuer.log.info({ ...ctx.state.caller, reason }, 'bad request');
   ctx.set('Allow', method);
   answerError(ctx, 405, 'invalid_request', reason);
-}
-
-/** Client ids are public, and so is how each authenticates, so the cause is safe to name. */
-function clientProblem(ctx: ProtocolContext, error: errors.OIDCProviderError | undefined): string {
-  const failed = 'client authentication failed';
-  const method = ctx.oidc.client?.clientAuthMethod;
-  if (method === undefined) return `${failed}: no client with that id is in the config`;
-  if (!error?.error_detail?.includes('authentication mechanism')) return `${failed}: ${error?.error_detail}`;
-  if (method === 'none') return `${failed}: this client has no secret, so it must send client_id alone`;
-  return `${failed}: this client must send ${method === 'private_key_jwt' ? 'a client_assertion' : 'its secret'}`;
 }
 
 function logRefusal(issuer: Issuer, ctx: ProtocolContext, error: errors.OIDCProviderError): void {

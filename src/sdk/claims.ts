@@ -1,6 +1,11 @@
 import type { Json } from './provider.js';
 import { excerpt, TokenError } from './token-error.js';
 
+export interface Actor {
+  sub: string;
+  act?: Actor;
+}
+
 /** The claims of an accepted access token. */
 export interface Claims {
   iss: string;
@@ -16,10 +21,16 @@ export interface Claims {
   scope?: string;
   preferred_username?: string;
   unique_name?: string;
+  name?: string;
+  email?: string;
+  sid?: string;
+  acr?: string;
   amr?: string[];
   auth_time?: number;
   /** Present when the caller is a service. */
   idtyp?: 'app';
+  /** After a token exchange: the client that acts for the person. */
+  act?: Actor;
   cnf?: { jkt?: string };
   [claim: string]: unknown;
 }

@@ -27,6 +27,14 @@ export interface KoaContext extends Routed {
   set(name: string, value: string): void;
 }
 
+declare global {
+  namespace Express {
+    interface Request {
+      claims?: Claims;
+    }
+  }
+}
+
 export type ExpressRequest = IncomingMessage & Routed & { claims?: Claims };
 
 /** Answers a refused request itself, and leaves an accepted one's claims in `ctx.state.claims`. */

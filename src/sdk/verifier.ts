@@ -47,7 +47,9 @@ export function createVerifier({ issuer, audience, clockTolerance = 5, introspec
       if (!(cause instanceof ProviderError)) throw cause;
       throw new TokenError('temporarily_unavailable', `The token can't be checked now: ${cause.message}`, { cause });
     }
-    throw invalid('The token is not a JWT: ask for one for this API, or give the verifier the introspection option');
+    throw invalid(
+      'The token is not a JWT: send the access token; if that is opaque, give the verifier the introspection option',
+    );
   }
 
   return async (authorization, { dpop, ...requirements } = {}) => {

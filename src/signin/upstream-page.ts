@@ -88,7 +88,7 @@ async function comeBack(site: Site, ctx: WebContext, upstream: UpstreamConfig): 
   const authAt = authTimeOf(claims, errand, site.now());
   if (authAt === undefined) return refuse('it did not ask the person again', 'a new sign-in was needed there');
   const linked = await findLinkedAccount(site, upstream, claims);
-  if ('cause' in linked) return refuse(linked.cause, linked.cause);
+  if ('cause' in linked) return refuse(linked.cause, `${linked.cause}. Use your password, or ask your help desk`);
 
   const outcome = await authenticateVouched(site, attempt, linked, ['fed']);
   if (outcome.kind === 'accepted') outcome.proof.authAt = authAt;

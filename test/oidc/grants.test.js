@@ -64,6 +64,11 @@ test.each(['portal', 'wiki'])('openid-client signs in to %s, refreshes, and revo
 describe('client credentials', () => {
   const grant = { grant_type: 'client_credentials' };
 
+  test('get no scope, and not all, for a misspelt one', async () => {
+    const { status, access } = await appOf('importer').token({ ...grant, scope: 'orders.raed' });
+    expect([status, access.scope]).toEqual([200, undefined]);
+  });
+
   test("give a token that can't pass for a person's, narrowed for each API", async () => {
     const config = await configOf('importer');
     const tokens = await openid.clientCredentialsGrant(config);
@@ -160,7 +165,7 @@ describe('the password grant', () => {
   });
 
   test('is for the clients that list it', async () => {
-    expect(await appOf('wiki').password(ann)).toMatchObject(refused('unauthorized_client'));
+    expect(await appOf('wiki').password(ann)).toMatchObject(refused('unauthorized_client', /grants in the config/));
   });
 
   test('tells a stranger nothing, and stops before the domain locks the account', async () => {

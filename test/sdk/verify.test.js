@@ -98,9 +98,14 @@ describe('requirements', () => {
     [{ anyRole: [] }, /Missing role/],
     [{ scopes: ['orders.read', 'orders'] }, /Missing scope: orders"/],
     [{ caller: 'service' }, /needs a service/],
+    [{ acr: 'mfa' }, /Missing second factor/],
   ])('%j gives 403', async (requirements, cause) => {
     const expected = { ...refusal(403, cause), code: 'insufficient_scope' };
     await expect(verify(await bearer(), requirements)).rejects.toMatchObject(expected);
+  });
+
+  test('a second factor meets acr', async () => {
+    expect((await verify(await bearer({ acr: 'mfa' }), { acr: 'mfa' })).acr).toBe('mfa');
   });
 
   test('a service is no person', async () => {
