@@ -1,6 +1,6 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Config } from '../config/config.js';
@@ -30,7 +30,7 @@ export function addDemo(program: Command): void {
       const sample = join(folder, 'gatehouse.yaml');
       const advice = [
         `Edit them in ${join(folder, 'directory.yaml')}`,
-        `Try: gatehouse explain ann --config ${sample}`,
+        `Try: ${commandName()} explain ann --config ${sample}`,
       ];
       const started = (config: Config): void =>
         printLines([
@@ -66,4 +66,10 @@ function parsePort(text: string): number {
   const port = Number(text);
   if (!/^\d+$/.test(text) || port < 1 || port > 65535) throw new InvalidArgumentError('Give a number from 1 to 65535.');
   return port;
+}
+
+/** In a clone there is no `gatehouse` on the path. */
+function commandName(): string {
+  const script = process.argv[1] ?? '';
+  return script.endsWith('main.js') ? `node ${relative('.', script)}` : 'gatehouse';
 }

@@ -22,8 +22,8 @@ export function addMoveStore(program: Command): void {
       const rows = await moveStore(store.path, url);
       const secretFile = secret === undefined ? secretFileOf(store.path) : undefined;
       return report(options, { rows, secretFile }, () => [
-        `Copied ${rows.sessions} sessions, ${rows.refresh_tokens} refresh tokens, ${rows.signing_keys} keys and the rest.`,
-        'Now set "store" in the config to that URL.',
+        `Copied everything. Sessions: ${rows.sessions}, refresh tokens: ${rows.refresh_tokens}, keys: ${rows.signing_keys}.`,
+        'Now set "store" in the config to that URL, with its password.',
         ...(secretFile ? [`Also set "secret" to the content of ${secretFile}, on every instance.`] : []),
       ]);
     });

@@ -21,7 +21,7 @@ export function addRevoke(program: Command): void {
         report(options, { ...person, sessions: ended.sessions, refreshTokens: ended.grants }, () => [
           `Ended ${describeEnded(ended)} of ${person.username}.`,
           `APIs that check only the signature accept their access tokens for up to ${formatDuration(longest)} more.`,
-          'They can sign in again, unless you disable the account or change its password.',
+          'They can sign in again, unless you disable the account.',
         ]);
       }),
     );

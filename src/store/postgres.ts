@@ -1,11 +1,14 @@
+import { Socket } from 'node:net';
 import pg from 'pg';
-import { asStoreFault, type Database, type Sql, type Value, type Work } from './database.js';
+import { asStoreFault, type Database, type Sql, StoreUnavailable, type Value, type Work } from './database.js';
 import { migrate } from './migrations.js';
 
 const DEADLINE_MS = 5000;
 
 export class PostgresDatabase implements Database {
   private readonly pool: pg.Pool;
+  /** pg leaves a socket open when it gives up a login half way, as it does with no password. */
+  private readonly sockets = new Set<Socket>();
 
   constructor(url: string) {
     const types = new pg.TypeOverrides();
@@ -13,6 +16,7 @@ export class PostgresDatabase implements Database {
     const pool = new pg.Pool({
       connectionString: url,
       types,
+      stream: () => this.newSocket(),
       max: 10,
       keepAlive: true,
       connectionTimeoutMillis: DEADLINE_MS,
@@ -42,6 +46,9 @@ export class PostgresDatabase implements Database {
       // After a fault a connection may be dead, mid-transaction, or to a server that has become a standby.
       // Closing it rolls back without waiting for a second deadline, and keeps it from failing the next caller.
       client?.release(true);
+      if (String(error).includes('client password must be')) {
+        throw new StoreUnavailable('the database wants a password. Put it in the URL, or in PGPASSWORD');
+      }
       throw asStoreFault(error);
     }
   }
@@ -64,6 +71,13 @@ export class PostgresDatabase implements Database {
 
   async close(): Promise<void> {
     if (!this.pool.ending) await this.pool.end();
+    for (const socket of this.sockets) socket.unref();
+  }
+
+  private newSocket(): Socket {
+    const socket = new Socket();
+    this.sockets.add(socket.once('close', () => this.sockets.delete(socket)));
+    return socket;
   }
 }
 

@@ -86,7 +86,13 @@ To try "gatehouse init" instead:
   controller       ${domain.address}
   service account  ${domain.service.username}
   its password     ${domain.service.password}
-  its authority    ${domain.caFile}
+  its authority    ${domain.caFile} (for --ca)
+  console group    Gatehouse Admins
+
+For Windows sign-in, HTTP/localhost exists already:
+
+  keytab           ${domain.keytab}
+  a ticket         KRB5_CONFIG=${domain.krb5Conf} kinit ann@CORP.TEST
 
 Ctrl-C stops the domain and deletes it.`);
   await interrupted;

@@ -32,7 +32,7 @@ const ACTIONS: Readonly<Record<string, Action>> = {
       await clearShield(visit.site, person.sub);
       visit.record('cleared the lockout shield', person);
     },
-    done: 'Gatehouse has forgotten the wrong passwords that it counted.',
+    done: 'Gatehouse’s own count is cleared. If sign-in is still paused, the directory counts too: unlock the account there.',
   },
   'reset-factors': {
     run: ({ site, ctx, actor }, person) => resetFactors(site, person, actor, ctx.state.caller),
