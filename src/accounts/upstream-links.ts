@@ -21,7 +21,7 @@ export async function findLinkedAccount(
   if (!isPlainText(value)) return { cause: `it sent no usable ${match.claim} claim` };
   if (match.claim === 'email' && claims.email_verified !== true)
     return { cause: 'it has not verified the email address' };
-  const matched = foldCase(value);
+  const matched = lowerAscii(value);
   const found = (await domains.get(match.domain)?.findByAttribute(match.attribute, value)) ?? [];
   // Active Directory also matches across accents and widths, which would let a look-alike address in.
   const exact = found.filter((account) => valuesOf(account, match.attribute).includes(matched));
@@ -50,11 +50,11 @@ export async function unlinkUpstreams(
 }
 
 function valuesOf(account: Account, attribute: string): string[] {
-  return (account.attributes[attribute.toLowerCase()] ?? []).map(foldCase);
+  return (account.attributes[attribute.toLowerCase()] ?? []).map(lowerAscii);
 }
 
 /** ASCII alone: full case folding makes a k of the Kelvin sign. */
-function foldCase(text: string): string {
+function lowerAscii(text: string): string {
   return text.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
 }
 

@@ -1,14 +1,13 @@
+import { isGuid } from '../config/guid.js';
 import type { Directory, Domains, Identity } from '../directory/directory.js';
 
 export type FoundPerson =
   { kind: 'found'; directory: Directory; identity: Identity } | { kind: 'unknown' | 'ambiguous'; cause: string };
 
-const GUID = /^[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}$/i;
-
 /** By any name that the sign-in form takes, or by `sub`. */
 export async function findPerson(domains: Domains, typed: string): Promise<FoundPerson> {
   const text = typed.trim();
-  const bySub = GUID.test(text) ? await findBySub(domains, text.toLowerCase()) : undefined;
+  const bySub = isGuid(text) ? await findBySub(domains, text.toLowerCase()) : undefined;
   if (bySub) return bySub;
   const located = await domains.locate(text);
   if (located.kind === 'ambiguous') {
@@ -17,7 +16,7 @@ export async function findPerson(domains: Domains, typed: string): Promise<Found
   const identity = located.kind === 'found' ? await located.directory.read(located.account.sub) : undefined;
   if (located.kind === 'found' && identity) return { kind: 'found', directory: located.directory, identity };
   // Outside Active Directory a sub may have any shape.
-  const byOtherId = GUID.test(text) ? undefined : await findBySub(domains, text).catch(() => undefined);
+  const byOtherId = isGuid(text) ? undefined : await findBySub(domains, text).catch(() => undefined);
   if (byOtherId) return byOtherId;
   const elsewhere = domains.all.length > 1 ? `; a bare name means ${domains.all[0]?.name}` : '';
   return {

@@ -1,6 +1,6 @@
 import type { Middleware } from 'koa';
 import { type Configuration, errors, Provider } from 'oidc-provider';
-import { IDENTITY_SCOPES } from '../policy/scopes.js';
+import { IDENTITY_SCOPES } from '../config/scopes.js';
 import { createAdapter } from './adapter.js';
 import { authorizationSettings, lendSessions } from './authorization.js';
 import { adaptClients, toClientMetadata } from './clients.js';

@@ -1,5 +1,6 @@
 import type { ClientConfig, Config } from '../config/config.js';
-import { chooseTarget, IDENTITY_SCOPES, isApiScope, mayAskFor, splitScopes, type Target } from '../policy/scopes.js';
+import { IDENTITY_SCOPES } from '../config/scopes.js';
+import { chooseTarget, isApiScope, mayAskFor, splitScopes, type Target } from '../policy/scopes.js';
 import { OAuthRefusal } from './errors.js';
 
 /** Drops scopes that nobody knows, as apps ask for `groups` by habit, and refuses those of someone else's API. */

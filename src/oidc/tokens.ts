@@ -1,8 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { hasSecondFactor } from '../accounts/standing.js';
 import type { ApiConfig, ClientConfig } from '../config/config.js';
+import { IDENTITY_SCOPES } from '../config/scopes.js';
 import type { Claims, Decision } from '../policy/decide.js';
-import { IDENTITY_SCOPES, type Target, withinScopes } from '../policy/scopes.js';
+import { type Target, withinScopes } from '../policy/scopes.js';
 import type { Grant } from '../store/grants.js';
 import { newSecret } from '../store/secrets.js';
 import { type Issuer, toSeconds } from './context.js';

@@ -1,7 +1,6 @@
 import type { ApiConfig, ClientConfig, Config } from '../config/config.js';
+import { IDENTITY_SCOPES } from '../config/scopes.js';
 import type { Claims } from './decide.js';
-
-export const IDENTITY_SCOPES: readonly string[] = ['openid', 'profile', 'email', 'offline_access'];
 
 const SCOPE_OF_CLAIM: ReadonlyMap<string, string> = new Map([
   ['name', 'profile'],

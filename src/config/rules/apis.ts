@@ -1,8 +1,7 @@
 import type { KeyPath, Report } from '../report.js';
+import { IDENTITY_SCOPES } from '../scopes.js';
 import type { DraftSettings } from '../shape/settings.js';
 import { checkUnique, entriesOf, reportUnknown, whole } from './names.js';
-
-const OPENID_SCOPES: readonly string[] = ['openid', 'profile', 'email', 'offline_access'];
 
 export function checkApis(settings: DraftSettings, report: Report): void {
   const apis = entriesOf(settings.apis, ['apis']);
@@ -11,7 +10,7 @@ export function checkApis(settings: DraftSettings, report: Report): void {
     report,
   );
   for (const [scope, path] of apis.flatMap(([api, path]) => entriesOf(api.scopes, [...path, 'scopes']))) {
-    if (OPENID_SCOPES.includes(scope))
+    if (IDENTITY_SCOPES.includes(scope))
       report.add(
         path,
         `${report.quote(path)} is a scope of OpenID Connect itself`,

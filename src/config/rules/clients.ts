@@ -1,5 +1,6 @@
 import type { ClientType, GrantName } from '../config.js';
 import { grantsOf } from '../grants.js';
+import { isGuid } from '../guid.js';
 import type { KeyPath, Report } from '../report.js';
 import { isWebUrl } from '../shape/addresses.js';
 import type { Draft } from '../shape/read.js';
@@ -10,7 +11,6 @@ import { isExposed } from './server.js';
 type Client = Draft<Settings['clients'][number]>;
 
 const SHORTEST_SECRET = 16;
-const GUID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const USE_CONFIDENTIAL = 'Make it a web or service client, with a secret or jwks.';
 
 export function checkClients(settings: DraftSettings, report: Report): void {
@@ -79,7 +79,7 @@ function checkGrants(client: Client, grants: GrantName[], path: KeyPath, report:
   if (grants.includes('token_exchange') && client.serves?.length === 0) {
     report.add([...path, 'serves'], 'is needed for token_exchange', 'List the APIs whose tokens this client receives.');
   }
-  if (grants.includes('client_credentials') && GUID.test(client.id ?? '')) {
+  if (grants.includes('client_credentials') && isGuid(client.id ?? '')) {
     report.add(
       [...path, 'id'],
       "a GUID would be the sub of this client's own tokens, and could pass for a person's",

@@ -1,5 +1,6 @@
 import type { Filter } from 'ldapts';
 import type { ActiveDirectoryConfig, GroupReference } from '../../config/config.js';
+import { isGuid } from '../../config/guid.js';
 import { bestByAddress } from '../addresses.js';
 import type { DirectoryContext } from '../context.js';
 import {
@@ -21,7 +22,6 @@ import { FORBIDDEN_EXPLANATION, isSendable, UNSENDABLE_EXPLANATION } from '../pa
 import { BatchCache } from '../wire/batch-cache.js';
 import type { Entry } from '../wire/entry.js';
 import { anyOf, equal, holding, named } from '../wire/filters.js';
-import { isGuid } from '../wire/identifiers.js';
 import { remembered } from '../wire/remembered.js';
 import { assertBase, type Layout } from '../wire/scope.js';
 import { ServerDirectory } from '../wire/server-directory.js';

@@ -1,9 +1,9 @@
 import type { Filter } from 'ldapts';
+import { isGuid } from '../../config/guid.js';
 import { leafValue } from '../dn.js';
 import { canonicalName } from '../names.js';
 import { type Entry, isText } from '../wire/entry.js';
 import { anyOf, equal, holding } from '../wire/filters.js';
-import { isGuid } from '../wire/identifiers.js';
 
 /** Of several values, the one in the entry's DN. A server may list the others in any order. */
 export function nameOf(entry: Entry, attribute: string): string | undefined {

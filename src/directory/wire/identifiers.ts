@@ -1,4 +1,5 @@
-const GUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+import { isGuid } from '../../config/guid.js';
+
 const SID = /^S-1-\d{1,15}(-\d{1,10}){0,15}$/i;
 
 /** The first three fields of a stored GUID are little-endian. */
@@ -7,10 +8,6 @@ function swapFields(bytes: Buffer): Buffer {
   swapped.subarray(0, 4).swap32();
   swapped.subarray(4, 8).swap16();
   return swapped;
-}
-
-export function isGuid(text: string): boolean {
-  return GUID.test(text);
 }
 
 /** As `Get-ADUser` prints it. */
