@@ -107,6 +107,15 @@ test('check finds the mistakes in a file directory too', async () => {
   });
 });
 
+test('check refuses an app that shares its id with an API of typ JWT', async () => {
+  const clients = `clients: [{ id: ledger, type: spa, redirectUris: ['${CALLBACK}'] }]`;
+  const configOf = (typ) => `${VALID}apis: [{ id: ledger, typ: ${typ} }]\n${clients}\n`;
+  const check = async (typ) =>
+    runCommand(['check'], { cwd: await folderWith({ 'gatehouse.yaml': configOf(typ) }), env });
+  expect(await check('JWT')).toMatchObject({ code: 2, stderr: expect.stringContaining('Give the client another id') });
+  expect((await check('at+jwt')).code).toBe(0);
+});
+
 test('a wrong call exits 2, and help exits 0', async () => {
   const cwd = await folderWith({});
   const calls = [['chek'], ['check', '--nope'], ['demo', '--port', 'x'], ['check'], ['--help']];

@@ -7,8 +7,8 @@ import { labDomain } from '../lab/domain.js';
 import { App, spaClient } from '../support/app.js';
 import { codeOf } from '../support/authenticator.js';
 import { startGatehouse } from '../support/gatehouse.js';
-import { startLanding } from '../support/landing.js';
 import { Visitor } from '../support/visitor.js';
+import { startWebServer } from '../support/web-server.js';
 
 const AXE = readFileSync(createRequire(import.meta.url).resolve('axe-core/axe.min.js'), 'utf8');
 const LOGO =
@@ -19,8 +19,8 @@ const corp = labDomain();
 let gatehouse, browser, landing, user, portal, payslips, vault, terminal;
 
 beforeAll(async () => {
-  [landing, user] = [await startLanding(), await corp.addUser()];
-  const redirectUris = [landing.url];
+  [landing, user] = [await startWebServer(), await corp.addUser()];
+  const redirectUris = [`${landing.origin}/callback`];
   const clients = [
     spaClient({ redirectUris }),
     spaClient({ redirectUris, id: 'payslips', name: 'Payslips', allow: ['payroll'] }),
@@ -76,6 +76,8 @@ describe('in Chromium', () => {
         expect(found, heading).toEqual({ flaws: [], overflows: false, logo: true, brand: 'Smith & Sons' });
       };
       const type = async (...fields) => {
+        // A browser applies autofocus a moment after the page has loaded, and keys before that are lost.
+        await page.locator('[autofocus]:focus').waitFor();
         for (const [index, text] of fields.entries()) {
           await page.keyboard.type(text);
           await page.keyboard.press(index === fields.length - 1 ? 'Enter' : 'Tab');
@@ -137,7 +139,7 @@ describe('in Chromium', () => {
       await page.getByLabel('User name').fill(user.name);
       await page.getByLabel('Password').fill(user.password);
       await page.getByRole('button', { name: 'Sign in' }).click();
-      await page.waitForURL(`${landing.url}?*`);
+      await page.waitForURL(`${landing.origin}/callback?*`);
       codes.push(new URL(page.url()).searchParams.get('code'));
     }
     const answers = await Promise.all(tabs.map(({ request }, index) => request.redeem(codes[index])));
@@ -181,7 +183,7 @@ describe('the sign-in form', () => {
   });
 
   test('offers the way back to the app when its cookies are gone, or from a bookmark', async () => {
-    const back = { href: new URL('/', landing.url).href, text: 'Back to Staff portal' };
+    const back = { href: new URL('/', landing.origin).href, text: 'Back to Staff portal' };
     const visitor = new Visitor(gatehouse.issuer);
     const { page } = await portal.authorize(visitor);
     visitor.cookies.clear();

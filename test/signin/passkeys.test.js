@@ -3,14 +3,14 @@ import { launchBrowser } from '../lab/browser.js';
 import { labDomain } from '../lab/domain.js';
 import { App, spaClient } from '../support/app.js';
 import { startGatehouse } from '../support/gatehouse.js';
-import { startLanding } from '../support/landing.js';
+import { startWebServer } from '../support/web-server.js';
 
 const corp = labDomain();
 let gatehouse, browser, landing, vault;
 
 beforeAll(async () => {
-  landing = await startLanding();
-  const client = spaClient({ secondFactor: 'required', redirectUris: [landing.url] });
+  landing = await startWebServer();
+  const client = spaClient({ secondFactor: 'required', redirectUris: [`${landing.origin}/callback`] });
   const settings = (port) => ({ issuer: `http://localhost:${port}`, domains: [corp.config()], clients: [client] });
   [gatehouse, browser] = await Promise.all([startGatehouse(settings), launchBrowser()]);
   vault = new App(gatehouse, client);
@@ -53,7 +53,7 @@ async function deviceOf(user, { verifies = true } = {}) {
         form.dataset.passkey = JSON.stringify({ ...JSON.parse(form.dataset.passkey), ...wanted });
       }, changes),
     async claims() {
-      await page.waitForURL(`${landing.url}?*`);
+      await page.waitForURL(`${landing.origin}/callback?*`);
       return (await request.redeem(new URL(page.url()).searchParams.get('code'))).id;
     },
     alert: () => page.getByRole('alert').textContent(),
