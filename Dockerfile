@@ -6,18 +6,18 @@ RUN npm ci --ignore-scripts --no-audit --no-fund
 # The one install script, run against the headers that come with Node, so that it downloads nothing.
 RUN cd node_modules/kerberos \
   && node "$(npm root --global)/npm/node_modules/node-gyp/bin/node-gyp.js" rebuild --nodedir="$(dirname "$(command -v node)")/.."
-COPY tsconfig.json LICENSE ./
+COPY tsconfig.json bundle.js LICENSE ./
 COPY src src
 COPY views views
 COPY config config
 COPY examples/spa examples/spa
-RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund && rm -r src && chmod +x dist/cli/main.js
+RUN npm run build && npm prune --omit=dev --ignore-scripts --no-audit --no-fund && rm -r src && chmod +x dist/bin/gatehouse.cjs
 
 FROM node:24-bookworm-slim
 RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates libgssapi-krb5-2 \
   && rm -r /var/lib/apt/lists/* \
   && install -d -o node -g node -m 700 /var/lib/gatehouse \
-  && ln -s /opt/gatehouse/dist/cli/main.js /usr/local/bin/gatehouse
+  && ln -s /opt/gatehouse/dist/bin/gatehouse.cjs /usr/local/bin/gatehouse
 COPY --from=build /opt/gatehouse /opt/gatehouse
 ENV NODE_ENV=production NODE_OPTIONS=--max-semi-space-size=8 GATEHOUSE_CONFIG=/etc/gatehouse/gatehouse.yaml
 USER node

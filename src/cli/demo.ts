@@ -1,15 +1,15 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { type Command, InvalidArgumentError } from 'commander';
 import type { Config } from '../config/config.js';
 import { loadConfig } from '../config/load.js';
+import { packagePath } from '../config/package-path.js';
 import { configOf } from './config-option.js';
 import { printLines } from './output.js';
 import { runServer } from './run-server.js';
 
-const SAMPLES = fileURLToPath(new URL('../../config/demo', import.meta.url));
+const SAMPLES = packagePath('config/demo');
 
 const SAMPLE_ACCOUNTS = [
   '  user    password    shows',

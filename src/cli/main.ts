@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
+import { packagePath } from '../config/package-path.js';
 import { ConfigError } from '../config/problems.js';
 import { addBackup } from './backup.js';
 import { addCheck } from './check.js';
@@ -19,7 +20,7 @@ import { addSecret } from './secret.js';
 import { addServe } from './serve.js';
 import { addUnlink } from './unlink.js';
 
-const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'));
+const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8'));
 
 const program = new Command('gatehouse')
   .description('An OpenID Connect provider for Active Directory and LDAP')
@@ -46,9 +47,7 @@ process.stdout.on('error', (error: NodeJS.ErrnoException) => {
   if (error.code !== 'EPIPE') throw error;
 });
 
-try {
-  await program.parseAsync();
-} catch (error) {
+function fail(error: unknown): void {
   if (error instanceof CommanderError) {
     process.exitCode = error.exitCode === 0 ? EXIT.fine : EXIT.wrongCall;
   } else {
@@ -56,3 +55,11 @@ try {
     process.exitCode = error instanceof ConfigError || error instanceof WrongCall ? EXIT.wrongCall : EXIT.failed;
   }
 }
+
+// Node ends by itself when a command waits for what can no longer happen, and that must not pass for success.
+const unfinished = (): void => fail(new Error('the command ended before it was done'));
+process.once('beforeExit', unfinished);
+program
+  .parseAsync()
+  .catch(fail)
+  .finally(() => process.off('beforeExit', unfinished));

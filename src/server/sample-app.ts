@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, extname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import type { Middleware } from 'koa';
 import type { Config } from '../config/config.js';
+import { packagePath } from '../config/package-path.js';
 import type { RequestState } from '../oidc/context.js';
 import { createVerifier, TokenError } from '../sdk/verify.js';
 
@@ -50,7 +50,7 @@ export function sampleApp(config: Config): Middleware<RequestState> {
 }
 
 function sampleFiles(): Map<string, Buffer> {
-  const folder = fileURLToPath(new URL('../../examples/spa', import.meta.url));
+  const folder = packagePath('examples/spa');
   const library = dirname(createRequire(import.meta.url).resolve('oidc-client-ts/package.json'));
   return new Map([
     ...['index.html', 'app.js', 'app.css'].map((name): [string, Buffer] => [name, readFileSync(join(folder, name))]),

@@ -1,13 +1,13 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { extname, join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { Eta } from 'eta';
 import type { Config } from '../config/config.js';
+import { packagePath } from '../config/package-path.js';
 import type { WebContext } from '../oidc/context.js';
 import { basePathOf } from '../oidc/routes.js';
 import { digest } from '../store/secrets.js';
 
-const VIEWS = fileURLToPath(new URL('../../views', import.meta.url));
+const VIEWS = packagePath('views');
 
 interface Asset {
   type: string;

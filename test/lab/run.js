@@ -67,8 +67,8 @@ try {
   console.log(`
 CORP.TEST is running at ${domain.url}. In another terminal:
 
-  node dist/cli/main.js demo --config ${relative(ROOT, file)}
-  node dist/cli/main.js explain ann --config ${relative(ROOT, file)}
+  node dist/bin/gatehouse.cjs demo --config ${relative(ROOT, file)}
+  node dist/bin/gatehouse.cjs explain ann --config ${relative(ROOT, file)}
 
 Then open ${SAMPLE_APP}. Every password is ${PASSWORD}
 

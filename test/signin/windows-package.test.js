@@ -28,7 +28,7 @@ afterAll(() => Promise.all([corp.close(), rm(install, { recursive: true })]));
 async function prepare(domain) {
   const gatehouse = await prepareGatehouse({ domains: [corp.config(domain)], clients: [webClient()] });
   onTestFinished(() => gatehouse.stop());
-  return { gatehouse, args: [join(install, 'dist/cli/main.js'), 'serve', '--config', gatehouse.configFile] };
+  return { gatehouse, args: [join(install, 'dist/bin/gatehouse.cjs'), 'serve', '--config', gatehouse.configFile] };
 }
 
 test('without the kerberos package, passwords work', async () => {

@@ -16,7 +16,7 @@ import { fileURLToPath } from 'node:url';
 import { stringify } from 'yaml';
 import { freePort } from '../lab/ports.js';
 
-export const MAIN = fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url));
+export const MAIN = fileURLToPath(new URL('../../dist/bin/gatehouse.cjs', import.meta.url));
 
 export function runCommand(args, { input = '', env, ...options } = {}) {
   return new Promise((resolve) => {

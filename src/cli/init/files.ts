@@ -1,6 +1,7 @@
 import { lstatSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, parse } from 'node:path';
 import { loadConfig } from '../../config/load.js';
+import { packagePath } from '../../config/package-path.js';
 import { WrongCall } from '../output.js';
 
 export interface NewFile {
@@ -27,7 +28,7 @@ export function besideConfig(configFile: string, ending: string): string {
 /** A copy, so that editors find it wherever the folder goes. One that is there already is left alone. */
 export function schemaBeside(configFile: string): { name: string; files: NewFile[] } {
   const path = join(dirname(configFile), SCHEMA);
-  const text = readFileSync(new URL(`../../../config/${SCHEMA}`, import.meta.url), 'utf8');
+  const text = readFileSync(packagePath(`config/${SCHEMA}`), 'utf8');
   return { name: basename(path), files: exists(path) ? [] : [{ path, text }] };
 }
 
