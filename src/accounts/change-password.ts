@@ -19,7 +19,7 @@ export type PasswordChanged = PasswordChange | { kind: 'paused' | 'deleted' | 'd
 export async function changePassword(services: Services, request: PasswordChangeRequest): Promise<PasswordChanged> {
   const readAt = services.now();
   const directory = services.domains.get(request.domain);
-  const account = await directory?.read(request.sub);
+  const account = await directory?.readInFull(request.sub);
   if (!directory || !account) return { kind: 'deleted' };
   if (account.disabled || account.expired) return { kind: account.disabled ? 'disabled' : 'account-expired' };
 

@@ -1,6 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ShieldConfig } from '../config/config.js';
-import { type Account, type Directory, DirectoryUnavailable, type LockoutPolicy } from '../directory/directory.js';
+import {
+  type Directory,
+  DirectoryUnavailable,
+  type LockoutPolicy,
+  type SignInAccount,
+} from '../directory/directory.js';
 import { messageOf } from '../log/log.js';
 import { newId } from '../store/secrets.js';
 import type { TallyChange } from '../store/tallies.js';
@@ -17,7 +22,7 @@ export interface Allowance {
 /** A password on its way to the directory. `readAt` is a time from before the account was read. */
 export interface Guess {
   directory: Directory;
-  account: Account;
+  account: SignInAccount;
   readAt: number;
   knownBrowser: boolean;
 }
@@ -95,7 +100,7 @@ export async function shielded<Outcome extends { kind: string }>(
 export async function shieldStatus(
   services: Services,
   directory: Directory,
-  account: Account,
+  account: SignInAccount,
 ): Promise<{ failures: number; paused: boolean }> {
   const policy = await directory.lockoutPolicy(account);
   const allowance = allowanceOf(policy, services.config.shield);
@@ -118,7 +123,7 @@ function tallyId(sub: string): string {
   return `shield ${sub}`;
 }
 
-function current(stored: Tally | undefined, account: Account, allowance: Allowance, now: number): Tally {
+function current(stored: Tally | undefined, account: SignInAccount, allowance: Allowance, now: number): Tally {
   const { passwordChangedAt } = account;
   if (!stored) return { failures: 0, lastFailureAt: 0, pending: {}, clearedAt: 0, passwordChangedAt };
   const counts = now - stored.lastFailureAt < allowance.windowMs && passwordChangedAt <= stored.passwordChangedAt;
@@ -130,7 +135,7 @@ function current(stored: Tally | undefined, account: Account, allowance: Allowan
   };
 }
 
-function countedByDirectory({ badPasswords }: Account, allowance: Allowance, now: number): number {
+function countedByDirectory({ badPasswords }: SignInAccount, allowance: Allowance, now: number): number {
   return badPasswords && now - badPasswords.lastAt < allowance.windowMs ? badPasswords.count : 0;
 }
 
@@ -138,7 +143,7 @@ function countedByDirectory({ badPasswords }: Account, allowance: Allowance, now
  * An unlock or a sign-in to Windows has set the directory's count back. A low count alone doesn't show that,
  * as each controller keeps its own: this one must also have seen the last of our failures.
  */
-function wasReset(tally: Tally, { badPasswords }: Account, readAt: number): boolean {
+function wasReset(tally: Tally, { badPasswords }: SignInAccount, readAt: number): boolean {
   if (badPasswords?.count !== 0 || readAt <= tally.lastFailureAt) return false;
   return badPasswords.lastAt >= tally.lastFailureAt - CLOCK_MARGIN_MS;
 }

@@ -1,7 +1,7 @@
 import { causeOf } from '../accounts/reasons.js';
 import type { Services } from '../accounts/services.js';
 import type { ClientConfig } from '../config/config.js';
-import type { Directory, Group, Identity, MembershipLink } from '../directory/directory.js';
+import type { Directory, FullIdentity, Group, Identity, MembershipLink } from '../directory/directory.js';
 import { MAX_TOKEN_BYTES, tokenBytes } from '../oidc/token-format.js';
 import {
   type AccountProblem,
@@ -67,7 +67,7 @@ const PROTOCOL_BYTES = 450;
 export async function explain(
   rules: Rules,
   directory: Directory,
-  identity: Identity,
+  identity: FullIdentity,
   clients: readonly ClientConfig[] = appsOf(rules.config),
 ): Promise<Explanation> {
   const links = await directory.membershipLinks(identity);

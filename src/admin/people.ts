@@ -1,8 +1,8 @@
 import { isGuid } from '../config/guid.js';
-import type { Directory, Domains, Identity } from '../directory/directory.js';
+import type { Directory, Domains, FullIdentity } from '../directory/directory.js';
 
 export type FoundPerson =
-  { kind: 'found'; directory: Directory; identity: Identity } | { kind: 'unknown' | 'ambiguous'; cause: string };
+  { kind: 'found'; directory: Directory; identity: FullIdentity } | { kind: 'unknown' | 'ambiguous'; cause: string };
 
 /** By any name that the sign-in form takes, or by `sub`. */
 export async function findPerson(domains: Domains, typed: string): Promise<FoundPerson> {
@@ -13,7 +13,7 @@ export async function findPerson(domains: Domains, typed: string): Promise<Found
   if (located.kind === 'ambiguous') {
     return { kind: 'ambiguous', cause: `more than one account has the name "${text}"; write it as DOMAIN\\name` };
   }
-  const identity = located.kind === 'found' ? await located.directory.read(located.account.sub) : undefined;
+  const identity = located.kind === 'found' ? await located.directory.readInFull(located.account.sub) : undefined;
   if (located.kind === 'found' && identity) return { kind: 'found', directory: located.directory, identity };
   // Outside Active Directory a sub may have any shape.
   const byOtherId = isGuid(text) ? undefined : await findBySub(domains, text).catch(() => undefined);
@@ -28,7 +28,7 @@ export async function findPerson(domains: Domains, typed: string): Promise<Found
 export async function findBySub(domains: Domains, sub: string): Promise<FoundPerson | undefined> {
   const outages: unknown[] = [];
   for (const directory of domains.all) {
-    const identity = await directory.read(sub).catch((error) => void outages.push(error));
+    const identity = await directory.readInFull(sub).catch((error) => void outages.push(error));
     if (identity) return { kind: 'found', directory, identity };
   }
   if (outages.length > 0) throw outages[0];

@@ -1,4 +1,4 @@
-import type { Account, Directory, Located } from './directory.js';
+import type { Directory, Located, SignInAccount } from './directory.js';
 import { canonicalName, splitAddress } from './names.js';
 import { waitAtMost } from './waiting.js';
 
@@ -7,23 +7,23 @@ const RIVAL_WAIT_MS = 400;
 
 interface Match {
   directory: Directory;
-  account: Account;
+  account: SignInAccount;
   by: 'upn' | 'mail';
 }
 
-function isUpnOf(account: Account, address: string): boolean {
+function isUpnOf(account: SignInAccount, address: string): boolean {
   const upns = [account.preferredUsername, `${account.accountName}@${account.domain}`];
   return upns.some((upn) => canonicalName(upn) === canonicalName(address));
 }
 
 /** Within one domain: a stored UPN, else `name@dns.domain`, else whatever else the address matched. */
-export function bestByAddress(accounts: Account[], address: string): Account[] {
+export function bestByAddress(accounts: SignInAccount[], address: string): SignInAccount[] {
   const stored = accounts.filter((account) => canonicalName(account.preferredUsername) === canonicalName(address));
   const implied = accounts.filter((account) => isUpnOf(account, address));
   return [stored, implied].find((tier) => tier.length > 0) ?? accounts;
 }
 
-export function onlyOne(matches: readonly { directory: Directory; account: Account }[]): Located {
+export function onlyOne(matches: readonly { directory: Directory; account: SignInAccount }[]): Located {
   const [first, second] = matches;
   if (!first) return { kind: 'unknown' };
   return second ? { kind: 'ambiguous' } : { kind: 'found', directory: first.directory, account: first.account };

@@ -23,11 +23,14 @@ export interface Account {
   password: 'valid' | 'expired' | 'must-change';
   /** 0 where the directory doesn't say. */
   passwordChangedAt: number;
-  passwordExpiresAt?: number;
+}
+
+/** An account with what must be known before a password is sent for it. */
+export interface SignInAccount extends Account {
   /** Wrong passwords that the directory has counted, from any source. */
-  badPasswords?: { count: number; lastAt: number };
+  badPasswords: { count: number; lastAt: number } | undefined;
   /** The DN of the password policy that overrides the domain's. */
-  policyDn?: string;
+  policyDn: string | undefined;
 }
 
 export interface Group {
@@ -45,6 +48,10 @@ export interface Group {
 /** An account with every group it is in, nested and primary ones too. */
 export interface Identity extends Account {
   groups: readonly Group[];
+}
+
+export interface FullIdentity extends Identity, SignInAccount {
+  passwordExpiresAt: number | undefined;
 }
 
 /** The little that the watch needs. `password` need not show that it is too old. */
@@ -102,22 +109,24 @@ export interface Directory {
   readonly name: string;
   describe(): Promise<DomainInfo>;
   /** By sAMAccountName or uid alone. */
-  findByAccountName(accountName: string): Promise<Account[]>;
+  findByAccountName(accountName: string): Promise<SignInAccount[]>;
   /** By `name@suffix`: a UPN, else `name@dns.domain`, else a mail address. */
-  findByAddress(address: string): Promise<Account[]>;
+  findByAddress(address: string): Promise<SignInAccount[]>;
   /** The account that a Kerberos principal of this realm names, if it can be no other object. */
   findByPrincipal?(name: string): Promise<Account | undefined>;
   findByAttribute(attribute: string, value: string): Promise<Account[]>;
   /** Always fresh. Undefined: deleted, or outside `users.base` or `users.filter`. */
   read(sub: string): Promise<Identity | undefined>;
+  /** Like `read`, with what no token depends on. A controller takes a quarter longer over it. */
+  readInFull(sub: string): Promise<FullIdentity | undefined>;
   /** Everyone, in few calls, with groups worked out from member links. */
   survey(onProgress?: (done: number) => void): Promise<Identity[]>;
   /** Like `survey`, for some people. It leaves out whoever is gone or unreadable: confirm with `read` before acting. */
   glance(subs: readonly string[]): Promise<Glance[]>;
   checkPassword(account: Account, password: string): Promise<PasswordCheck>;
-  changePassword(account: Account, current: string, next: string): Promise<PasswordChange>;
+  changePassword(account: SignInAccount, current: string, next: string): Promise<PasswordChange>;
   /** Undefined: the directory never locks this account. With no account, the domain's default. */
-  lockoutPolicy(account?: Account): Promise<LockoutPolicy | undefined>;
+  lockoutPolicy(account?: SignInAccount): Promise<LockoutPolicy | undefined>;
   /** For each reference, in order, the groups of this domain that it names. Its `domain` is ignored. */
   findGroups(references: readonly GroupReference[]): Promise<Group[][]>;
   /** Groups whose name contains the text, distribution groups too. */
@@ -140,7 +149,7 @@ export class DirectoryUnavailable extends Error {
 }
 
 export type Located =
-  { kind: 'found'; directory: Directory; account: Account } | { kind: 'unknown' } | { kind: 'ambiguous' };
+  { kind: 'found'; directory: Directory; account: SignInAccount } | { kind: 'unknown' } | { kind: 'ambiguous' };
 
 /** All the configured domains. */
 export interface Domains {

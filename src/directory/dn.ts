@@ -59,6 +59,8 @@ export function strictDn(dn: string): string | undefined {
 
 /** Whether `dn` is `base` or lies below it. */
 export function isWithin(dn: string, base: string): boolean {
+  // The usual case, on every refresh: both are as the server spells them, and no comma can be part of a value.
+  if (dn.endsWith(`,${base}`) && !/[\\"]/.test(dn)) return true;
   // A key spells a comma inside a value in hex, so each bare comma is a boundary.
   return `,${dnKey(dn)}`.endsWith(`,${dnKey(base)}`);
 }

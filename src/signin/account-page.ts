@@ -50,17 +50,19 @@ export function addAccountPage(router: Router<RequestState>, site: Site): void {
 
 async function show(site: Site, ctx: WebContext, { identity, session }: Admitted, problem?: string): Promise<void> {
   const { config, store } = site;
-  const [factors, sessions, grants, used] = await Promise.all([
+  const [full, factors, sessions, grants, used] = await Promise.all([
+    site.domains.get(identity.domain)?.readInFull(identity.sub),
     store.factors.ofPerson(identity.sub),
     store.sessions.ofPerson(identity.sub),
     store.grants.ofPerson(identity.sub),
     store.sessions.appsOfPerson(identity.sub),
   ]);
-  const daysLeft = identity.passwordExpiresAt && Math.ceil((identity.passwordExpiresAt - site.now()) / DAY_MS);
+  const daysLeft = full?.passwordExpiresAt && Math.ceil((full.passwordExpiresAt - site.now()) / DAY_MS);
   site.pages.show(ctx, 'account', {
     csrf: csrfToken(site, ctx),
     identity,
     problem,
+    passwordExpiresAt: full?.passwordExpiresAt,
     done: DONE.get(queryOf(ctx, 'done') ?? ''),
     expiresInDays: daysLeft !== undefined && daysLeft <= WARN_DAYS ? daysLeft : undefined,
     factors: factors.filter(({ kind }) => kind !== 'recovery-code'),

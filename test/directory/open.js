@@ -20,7 +20,9 @@ export function open(settings, attributes = []) {
     const located = await domains.locate(typed);
     if (located.kind !== 'found') return located;
     const check = await located.directory.checkPassword(located.account, password);
-    return check.kind === 'accepted' ? { ...check, ...(await located.directory.read(located.account.sub)) } : check;
+    return check.kind === 'accepted'
+      ? { ...check, ...(await located.directory.readInFull(located.account.sub)) }
+      : check;
   }
 
   return { domains, directory: domains.all[0], warnings, accountOf, signIn };

@@ -2,7 +2,7 @@ import { resetFactors } from '../../accounts/factors.js';
 import { findClient } from '../../accounts/services.js';
 import { clearShield, shieldStatus } from '../../accounts/shield.js';
 import { unlinkUpstreams } from '../../accounts/upstream-links.js';
-import type { Directory, Identity } from '../../directory/directory.js';
+import type { Directory, FullIdentity, Identity } from '../../directory/directory.js';
 import { uniqueName } from '../../policy/decide.js';
 import { queryOf, sentence } from '../../signin/site.js';
 import { describeUserAgent } from '../../signin/user-agent.js';
@@ -71,7 +71,7 @@ async function showSearch(visit: Visit, typed?: string, cause?: string): Promise
   visit.show('people', data, cause ? 404 : 200);
 }
 
-async function showPerson(visit: Visit, directory: Directory, identity: Identity): Promise<void> {
+async function showPerson(visit: Visit, directory: Directory, identity: FullIdentity): Promise<void> {
   const { site, ctx } = visit;
   const { store, config } = site;
   const { sub } = identity;

@@ -1,4 +1,4 @@
-import { type Account, DirectoryUnavailable, type Glance } from '../directory.js';
+import { type Account, DirectoryUnavailable, type Glance, type SignInAccount } from '../directory.js';
 import type { Entry } from '../wire/entry.js';
 
 const DISABLED = 0x2;
@@ -8,7 +8,8 @@ const PASSWORD_EXPIRED = 0x800000;
 const NEVER = 2n ** 63n - 1n;
 const MS_FROM_1601_TO_1970 = 11_644_473_600_000n;
 const COMPUTED = 'msDS-User-Account-Control-Computed';
-const PASSWORD_EXPIRY = 'msDS-UserPasswordExpiryTimeComputed';
+
+export const PASSWORD_EXPIRY = 'msDS-UserPasswordExpiryTimeComputed';
 
 export const TOKEN_GROUPS_MEND =
   'add the service account to "Windows Authorization Access Group", and check that a global catalog is up';
@@ -31,14 +32,12 @@ export const ACCOUNT_ATTRIBUTES: readonly string[] = [
   'givenName',
   'sn',
   'mail',
-  'badPwdCount',
-  'badPasswordTime',
-  'msDS-ResultantPSO',
-  PASSWORD_EXPIRY,
 ];
 
+export const SIGN_IN_ATTRIBUTES: readonly string[] = ['badPwdCount', 'badPasswordTime', 'msDS-ResultantPSO'];
+
 /** Windows counts 100 ns steps from 1601, and writes "never" as 0 or as the largest number. */
-function timeOf(entry: Entry, attribute: string): number | undefined {
+export function timeOf(entry: Entry, attribute: string): number | undefined {
   const steps = entry.integer(attribute) ?? 0n;
   return steps <= 0n || steps >= NEVER ? undefined : Number(steps / 10_000n - MS_FROM_1601_TO_1970);
 }
@@ -68,8 +67,6 @@ export function adAccount(entry: Entry, domain: Domain, attributes: readonly str
   const glance = adGlance(entry, domain, REQUIRED);
   const accountName = entry.text('sAMAccountName') ?? '';
   const computed = entry.number(COMPUTED) ?? 0;
-  const badCount = entry.number('badPwdCount');
-
   return {
     ...glance,
     dn: entry.dn,
@@ -82,7 +79,12 @@ export function adAccount(entry: Entry, domain: Domain, attributes: readonly str
     attributes: entry.pick(attributes),
     locked: (computed & LOCKED) !== 0,
     password: glance.password === 'valid' && computed & PASSWORD_EXPIRED ? 'expired' : glance.password,
-    passwordExpiresAt: timeOf(entry, PASSWORD_EXPIRY),
+  };
+}
+
+export function adSignInState(entry: Entry): Omit<SignInAccount, keyof Account> {
+  const badCount = entry.number('badPwdCount');
+  return {
     badPasswords:
       badCount === undefined ? undefined : { count: badCount, lastAt: timeOf(entry, 'badPasswordTime') ?? 0 },
     policyDn: entry.text('msDS-ResultantPSO'),

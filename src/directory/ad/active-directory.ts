@@ -7,6 +7,7 @@ import {
   type Account,
   type Directory,
   DirectoryUnavailable,
+  type FullIdentity,
   type Glance,
   type Group,
   type Identity,
@@ -14,6 +15,7 @@ import {
   type MembershipLink,
   type PasswordChange,
   type PasswordCheck,
+  type SignInAccount,
 } from '../directory.js';
 import { isWithin } from '../dn.js';
 import { splitAddress } from '../names.js';
@@ -25,7 +27,17 @@ import { anyOf, equal, holding, named } from '../wire/filters.js';
 import { remembered } from '../wire/remembered.js';
 import { assertBase, type Layout } from '../wire/scope.js';
 import { ServerDirectory } from '../wire/server-directory.js';
-import { ACCOUNT_ATTRIBUTES, adAccount, adGlance, GLANCE_ATTRIBUTES, TOKEN_GROUPS_MEND } from './account.js';
+import {
+  ACCOUNT_ATTRIBUTES,
+  adAccount,
+  adGlance,
+  adSignInState,
+  GLANCE_ATTRIBUTES,
+  PASSWORD_EXPIRY,
+  SIGN_IN_ATTRIBUTES,
+  TOKEN_GROUPS_MEND,
+  timeOf,
+} from './account.js';
 import { AdGroups, directGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readAdLayout } from './layout.js';
 import { bindAs, replacePassword } from './passwords.js';
@@ -45,11 +57,11 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     this.#attributes = [...new Set([...ACCOUNT_ATTRIBUTES, ...context.attributes])];
   }
 
-  async findByAccountName(accountName: string): Promise<Account[]> {
+  async findByAccountName(accountName: string): Promise<SignInAccount[]> {
     return accountName ? this.#find(named('sAMAccountName', accountName)) : [];
   }
 
-  async findByAddress(address: string): Promise<Account[]> {
+  async findByAddress(address: string): Promise<SignInAccount[]> {
     const { local, suffix } = splitAddress(address);
     if (!local) return [];
     const clauses = [named('userPrincipalName', address), named('mail', address)];
@@ -73,13 +85,14 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
 
   async read(sub: string): Promise<Identity | undefined> {
     const entry = await this.#person(sub, [...this.#attributes, 'tokenGroups']);
+    return entry && this.#identity(entry);
+  }
+
+  async readInFull(sub: string): Promise<FullIdentity | undefined> {
+    const entry = await this.#person(sub, [...this.#attributes, 'tokenGroups', ...SIGN_IN_ATTRIBUTES, PASSWORD_EXPIRY]);
     if (!entry) return undefined;
-    const sids = entry.texts('tokenGroups');
-    // Everyone has a primary group, so none at all is never the truth.
-    if (sids.length === 0) {
-      throw new DirectoryUnavailable(this.name, `tokenGroups of ${entry.dn} can't be read; ${TOKEN_GROUPS_MEND}`);
-    }
-    return { ...this.#account(entry, await this.layout()), groups: await this.#groups.bySid(sids) };
+    const passwordExpiresAt = timeOf(entry, PASSWORD_EXPIRY);
+    return { ...(await this.#identity(entry)), ...adSignInState(entry), passwordExpiresAt };
   }
 
   async survey(onProgress?: (done: number) => void): Promise<Identity[]> {
@@ -102,7 +115,7 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     return this.servers.once('passwords', (connection) => bindAs(connection, account.dn, password));
   }
 
-  async changePassword(account: Account, current: string, next: string): Promise<PasswordChange> {
+  async changePassword(account: SignInAccount, current: string, next: string): Promise<PasswordChange> {
     if (!isSendable(current)) return { kind: 'wrong-password' };
     if (!isSendable(next)) return { kind: 'refused', explanation: UNSENDABLE_EXPLANATION };
     const outcome = await this.servers.once('service', (connection) =>
@@ -113,7 +126,7 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     return { kind: 'refused', explanation: explainRefusal(await this.#policy(account), account, next, Date.now()) };
   }
 
-  async lockoutPolicy(account?: Account): Promise<LockoutPolicy | undefined> {
+  async lockoutPolicy(account?: SignInAccount): Promise<LockoutPolicy | undefined> {
     return (await this.#policy(account)).lockout;
   }
 
@@ -151,16 +164,26 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     });
   }
 
-  async #find(filter: Filter): Promise<Account[]> {
+  async #find(filter: Filter): Promise<SignInAccount[]> {
     const layout = await this.layout();
-    return (await this.findPeople(filter, this.#attributes)).map((entry) => this.#account(entry, layout));
+    const entries = await this.findPeople(filter, [...this.#attributes, ...SIGN_IN_ATTRIBUTES]);
+    return entries.map((entry) => Object.assign(this.#account(entry, layout), adSignInState(entry)));
+  }
+
+  async #identity(entry: Entry): Promise<Identity> {
+    const sids = entry.texts('tokenGroups');
+    // Everyone has a primary group, so none at all is never the truth.
+    if (sids.length === 0) {
+      throw new DirectoryUnavailable(this.name, `tokenGroups of ${entry.dn} can't be read; ${TOKEN_GROUPS_MEND}`);
+    }
+    return Object.assign(this.#account(entry, await this.layout()), { groups: await this.#groups.bySid(sids) });
   }
 
   #account(entry: Entry, { info }: Layout): Account {
     return adAccount(entry, { domain: this.name, netbiosName: info.netbiosName }, this.context.attributes);
   }
 
-  async #policy(account: Account | undefined): Promise<AdPolicy> {
+  async #policy(account: SignInAccount | undefined): Promise<AdPolicy> {
     const [fineGrained] = await this.#fineGrainedPolicies.get(account?.policyDn ? [account.policyDn] : []);
     return fineGrained?.policy ?? this.#domainPolicy();
   }

@@ -6,7 +6,7 @@ import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
 import { BatchCache } from '../wire/batch-cache.js';
 import type { Connection } from '../wire/connection.js';
 import type { Entry } from '../wire/entry.js';
-import { allOf, anyOf, batches, containing, equal, holding, matching } from '../wire/filters.js';
+import { allOf, anyOf, BULK_BATCH, batches, containing, equal, holding, matching } from '../wire/filters.js';
 import { sidBytes } from '../wire/identifiers.js';
 import type { Layout, Scope } from '../wire/scope.js';
 import type { Servers } from '../wire/servers.js';
@@ -90,7 +90,7 @@ export class AdGroups {
     let level = new Set(people.flatMap(({ listed, primary }) => [...listed, ...primary]));
     while (level.size > 0) {
       const parents: string[] = [];
-      for (const keys of batches(level)) {
+      for (const keys of batches(level, BULK_BATCH)) {
         const clauses = keys.map((key) =>
           sidBytes(key) ? holding('objectSid', key) : equal('distinguishedName', key),
         );

@@ -1,5 +1,5 @@
 import type { ActiveDirectoryConfig, LdapConfig } from '../../config/config.js';
-import { ACCOUNT_ATTRIBUTES, adAccount, TOKEN_GROUPS_MEND } from '../ad/account.js';
+import { ACCOUNT_ATTRIBUTES, adAccount, adSignInState, SIGN_IN_ATTRIBUTES, TOKEN_GROUPS_MEND } from '../ad/account.js';
 import { readAdLayout } from '../ad/layout.js';
 import { readDomainPolicy, readFineGrainedPolicy } from '../ad/policy.js';
 import type { LockoutPolicy } from '../directory.js';
@@ -46,9 +46,11 @@ async function checkActiveDirectory(
   const policyDns = new Set<string>();
   const tokenGroups = async (): Promise<Verdict> => {
     for (const { dn } of people) {
-      const entry = await connection.lookup(dn, [...ACCOUNT_ATTRIBUTES, 'tokenGroups']);
+      const entry = await connection.lookup(dn, [...ACCOUNT_ATTRIBUTES, ...SIGN_IN_ATTRIBUTES, 'tokenGroups']);
       if (!entry?.bytes('tokenGroups').length) throw new Error(`tokenGroups of ${dn} can't be read`);
-      const { policyDn } = adAccount(entry, { domain: config.name, netbiosName: info.netbiosName }, []);
+      // Throws if an attribute that an account's state depends on is hidden.
+      adAccount(entry, { domain: config.name, netbiosName: info.netbiosName }, []);
+      const { policyDn } = adSignInState(entry);
       if (policyDn) policyDns.add(policyDn);
     }
     return ok(`read for ${people.length} ${people.length === 1 ? 'person' : 'people'}`);

@@ -7,11 +7,13 @@ import {
   type Directory,
   DirectoryUnavailable,
   type DomainInfo,
+  type FullIdentity,
   type Group,
   type Identity,
   type MembershipLink,
   type PasswordChange,
   type PasswordCheck,
+  type SignInAccount,
 } from '../directory.js';
 import { dnKey, dnOfDomain } from '../dn.js';
 import { canonicalName, defaultNetbiosName, matchesPattern } from '../names.js';
@@ -58,11 +60,11 @@ export class FileDirectory implements Directory {
     return { netbiosName: this.#netbiosName, baseDn: dnOfDomain(this.name), upnSuffixes: [this.name] };
   }
 
-  findByAccountName(accountName: string): Promise<Account[]> {
+  findByAccountName(accountName: string): Promise<SignInAccount[]> {
     return this.#find((person) => canonicalName(person.accountName) === canonicalName(accountName));
   }
 
-  async findByAddress(address: string): Promise<Account[]> {
+  async findByAddress(address: string): Promise<SignInAccount[]> {
     const accounts = await this.#find(
       (person) =>
         canonicalName(`${person.accountName}@${this.name}`) === canonicalName(address) ||
@@ -76,7 +78,11 @@ export class FileDirectory implements Directory {
     return this.#find((person) => holds(person, attribute, value));
   }
 
-  async read(sub: string): Promise<Identity | undefined> {
+  read(sub: string): Promise<Identity | undefined> {
+    return this.readInFull(sub);
+  }
+
+  async readInFull(sub: string): Promise<FullIdentity | undefined> {
     return (await this.glance([sub]))[0];
   }
 
@@ -86,7 +92,7 @@ export class FileDirectory implements Directory {
     return everyone;
   }
 
-  async glance(subs: readonly string[]): Promise<Identity[]> {
+  async glance(subs: readonly string[]): Promise<FullIdentity[]> {
     const { people, groups } = await this.#roster();
     return [...new Set(subs)]
       .flatMap((sub) => people.get(sub) ?? [])
@@ -178,11 +184,11 @@ export class FileDirectory implements Directory {
     return [...(await this.#roster()).groups.values()].map((node) => node.group);
   }
 
-  async #find(matches: (person: Person) => boolean): Promise<Account[]> {
+  async #find(matches: (person: Person) => boolean): Promise<SignInAccount[]> {
     return [...(await this.#roster()).people.values()].filter(matches).map((person) => this.#account(person));
   }
 
-  #account(person: Person): Account {
+  #account(person: Person): Omit<FullIdentity, 'groups'> {
     const { sub, accountName, dn, user } = person;
     const { changedAt, obeyed } = this.#passwords.observe(person);
     const wanted = this.#context.attributes.map((name) => name.toLowerCase());
@@ -203,6 +209,9 @@ export class FileDirectory implements Directory {
       locked: user.locked,
       password: user.mustChangePassword && !obeyed ? 'must-change' : 'valid',
       passwordChangedAt: changedAt,
+      passwordExpiresAt: undefined,
+      badPasswords: undefined,
+      policyDn: undefined,
     };
   }
 }

@@ -1,5 +1,5 @@
 import type { LdapAttributes } from '../../config/config.js';
-import { type Account, DirectoryUnavailable } from '../directory.js';
+import { DirectoryUnavailable, type FullIdentity } from '../directory.js';
 import type { Entry } from '../wire/entry.js';
 import { nameOf, subOf } from './naming.js';
 import { type PasswordPolicies, policyFor } from './policies.js';
@@ -22,6 +22,8 @@ const STATE_ATTRIBUTES = [
   'nsAccountLock',
 ];
 
+export type LdapAccount = Omit<FullIdentity, 'groups'>;
+
 export interface LdapDomain {
   name: string;
   netbiosName: string;
@@ -42,7 +44,7 @@ function hasExpired(entry: Entry, now: number): boolean {
   );
 }
 
-export function ldapAccount(entry: Entry, domain: LdapDomain, attributes: readonly string[]): Account {
+export function ldapAccount(entry: Entry, domain: LdapDomain, attributes: readonly string[]): LdapAccount {
   const { schema } = domain;
   const sub = subOf(entry, domain.name, schema.id);
   const accountName = nameOf(entry, schema.username);

@@ -6,12 +6,14 @@ import {
   type Account,
   type Directory,
   DirectoryUnavailable,
+  type FullIdentity,
   type Group,
   type Identity,
   type LockoutPolicy,
   type MembershipLink,
   type PasswordChange,
   type PasswordCheck,
+  type SignInAccount,
 } from '../directory.js';
 import { splitAddress } from '../names.js';
 import { groupsAbove, linksAbove } from '../nesting.js';
@@ -21,7 +23,7 @@ import { anyOf, holding, named } from '../wire/filters.js';
 import { remembered } from '../wire/remembered.js';
 import { assertBase } from '../wire/scope.js';
 import { ServerDirectory } from '../wire/server-directory.js';
-import { accountAttributes, ldapAccount } from './account.js';
+import { accountAttributes, type LdapAccount, ldapAccount } from './account.js';
 import { LdapGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readLdapLayout } from './layout.js';
 import { hasId, subOf, subPrefix } from './naming.js';
@@ -51,11 +53,11 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     );
   }
 
-  async findByAccountName(accountName: string): Promise<Account[]> {
+  async findByAccountName(accountName: string): Promise<SignInAccount[]> {
     return accountName ? this.#find(named(this.#schema.username, accountName)) : [];
   }
 
-  async findByAddress(address: string): Promise<Account[]> {
+  async findByAddress(address: string): Promise<SignInAccount[]> {
     const { local, suffix } = splitAddress(address);
     if (!local) return [];
     const clauses = [named(this.#schema.username, address), named(this.#schema.email, address)];
@@ -67,7 +69,11 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return value ? this.#find(holding(attribute, value)) : [];
   }
 
-  async read(sub: string): Promise<Identity | undefined> {
+  read(sub: string): Promise<Identity | undefined> {
+    return this.readInFull(sub);
+  }
+
+  async readInFull(sub: string): Promise<FullIdentity | undefined> {
     const entry = await this.#person(sub);
     if (!entry) return undefined;
     const toAccount = await this.#converter();
@@ -89,7 +95,7 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return (await this.servers.once('passwords', (connection) => bindAs(connection, account, password))).check;
   }
 
-  async changePassword(account: Account, current: string, next: string): Promise<PasswordChange> {
+  async changePassword(account: SignInAccount, current: string, next: string): Promise<PasswordChange> {
     if (!isSendable(current)) return { kind: 'wrong-password' };
     if (!isSendable(next)) return { kind: 'refused', explanation: UNSENDABLE_EXPLANATION };
     const policy = policyFor(await this.#policies(), account.policyDn);
@@ -103,7 +109,7 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return asPerson ?? this.servers.once('service', (connection) => modifyPassword(connection, change, policy));
   }
 
-  async lockoutPolicy(account?: Account): Promise<LockoutPolicy | undefined> {
+  async lockoutPolicy(account?: SignInAccount): Promise<LockoutPolicy | undefined> {
     return lockoutFor(await this.#policies(), account?.policyDn);
   }
 
@@ -146,12 +152,12 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return undefined;
   }
 
-  async #find(filter: Filter): Promise<Account[]> {
+  async #find(filter: Filter): Promise<SignInAccount[]> {
     const toAccount = await this.#converter();
     return (await this.findPeople(filter, this.#attributes)).map(toAccount);
   }
 
-  async #converter(): Promise<(entry: Entry) => Account> {
+  async #converter(): Promise<(entry: Entry) => LdapAccount> {
     const { netbiosName } = await this.describe();
     const domain = { name: this.name, netbiosName, schema: this.#schema, policies: await this.#policies() };
     return (entry) => ldapAccount(entry, domain, this.context.attributes);

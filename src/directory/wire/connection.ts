@@ -1,5 +1,6 @@
 import type { TLSSocket } from 'node:tls';
 import {
+  Attribute,
   type Change,
   Client,
   type Control,
@@ -39,6 +40,13 @@ class EveryAttribute extends Array<string> {
     return true;
   }
 }
+
+// Even so it first tries each value as text, and that costs an exception for every GUID and SID. This is for speed alone.
+Object.assign(Attribute.prototype, {
+  _isBinaryType(this: Attribute): boolean {
+    return /^(objectGUID|objectSid|tokenGroups)$|;binary$/i.test(this.type);
+  },
+});
 
 /** One TLS connection, for one operation at a time. Once lost it stays lost. */
 export class Connection {
@@ -180,9 +188,13 @@ function explain(error: unknown, base: string): never {
 }
 
 function valuesOf(raw: RawEntry): [name: string, values: Buffer[]][] {
-  return Object.entries(raw)
-    .map(([name, values]): [string, Buffer[]] => [name.toLowerCase(), [values].flat().filter(Buffer.isBuffer)])
-    .filter(([, values]) => values.length > 0);
+  const found: [string, Buffer[]][] = [];
+  for (const name in raw) {
+    const value = raw[name];
+    const values = (Array.isArray(value) ? value : [value]).filter((each) => Buffer.isBuffer(each));
+    if (values.length > 0) found.push([name.toLowerCase(), values]);
+  }
+  return found;
 }
 
 /** Active Directory sends a long attribute in parts, named like `member;range=0-1499`; the last ends in `*`. */

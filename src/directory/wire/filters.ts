@@ -13,6 +13,9 @@ import { guidBytes, sidBytes } from './identifiers.js';
 
 const BATCH = 250;
 
+/** For work that nobody waits for. A server's time over a search grows with the square of its size. */
+export const BULK_BATCH = 100;
+
 export function equal(attribute: string, value: string | Buffer): Filter {
   return new EqualityFilter({ attribute, value });
 }
@@ -70,7 +73,7 @@ export function configuredFilter(setting: string, text: string | undefined): Fil
 }
 
 /** Splits values so that a search for one batch stays below every server's default size limit. */
-export function batches<T>(values: Iterable<T>): T[][] {
+export function batches<T>(values: Iterable<T>, size = BATCH): T[][] {
   const all = [...values];
-  return Array.from({ length: Math.ceil(all.length / BATCH) }, (_, at) => all.slice(at * BATCH, (at + 1) * BATCH));
+  return Array.from({ length: Math.ceil(all.length / size) }, (_, at) => all.slice(at * size, (at + 1) * size));
 }

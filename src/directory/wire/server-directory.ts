@@ -3,7 +3,7 @@ import type { ActiveDirectoryConfig, LdapConfig } from '../../config/config.js';
 import type { DirectoryContext } from '../context.js';
 import { type ControllerHealth, DirectoryUnavailable, type DomainInfo } from '../directory.js';
 import type { Entry } from './entry.js';
-import { allOf, anyOf, batches } from './filters.js';
+import { allOf, anyOf, BULK_BATCH, batches } from './filters.js';
 import { remembered } from './remembered.js';
 import { assertBase, type Layout } from './scope.js';
 import { Servers, type Work } from './servers.js';
@@ -59,7 +59,7 @@ export class ServerDirectory {
   ): Promise<Person[]> {
     const { people } = await this.layout();
     const found: Person[] = [];
-    for (const batch of batches(wanted)) {
+    for (const batch of batches(wanted, BULK_BATCH)) {
       const query = { base: people.base, filter: allOf(anyOf(batch), people.filter), attributes };
       const entries = await this.servers.bulk(async (connection) => {
         const answer = await connection.search(query);
