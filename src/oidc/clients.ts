@@ -1,6 +1,5 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { ClientMetadata, Provider } from 'oidc-provider';
-import { findClient } from '../accounts/services.js';
 import type { ClientConfig, Config, GrantName, SigningAlgorithm } from '../config/config.js';
 import { digest } from '../store/secrets.js';
 
@@ -37,12 +36,16 @@ export function toClientMetadata(client: ClientConfig, algorithm: SigningAlgorit
 }
 
 export function adaptClients(provider: Provider, config: Config): void {
+  const hashed = (secret: string): Buffer =>
+    Buffer.from(secret.startsWith(HASH_PREFIX) ? secret : hashClientSecret(secret));
+  const hashes = new Map(config.clients.map(({ id, secrets }) => [id, secrets.map(hashed)]));
   provider.Client.prototype.compareClientSecret = function compare(given: string): boolean {
     // Many clients send Basic credentials without form encoding, and then each + of the secret arrives as a space.
-    const readings = [given, given.replaceAll(' ', '+')].map((text) => Buffer.from(hashClientSecret(text)));
-    return (findClient(config, this.clientId)?.secrets ?? []).some((secret) => {
-      const expected = Buffer.from(secret.startsWith(HASH_PREFIX) ? secret : hashClientSecret(secret));
-      return readings.some((hashed) => expected.length === hashed.length && timingSafeEqual(expected, hashed));
+    return (given.includes(' ') ? [given, given.replaceAll(' ', '+')] : [given]).some((text) => {
+      const actual = Buffer.from(hashClientSecret(text));
+      return hashes
+        .get(this.clientId)
+        ?.some((known) => known.length === actual.length && timingSafeEqual(known, actual));
     });
   };
 

@@ -1,10 +1,11 @@
 import { createPublicKey, type JsonWebKey } from 'node:crypto';
-import { CompactSign, type CryptoKey, compactVerify, createLocalJWKSet, importJWK, type JWK } from 'jose';
+import { compactVerify, createLocalJWKSet, type JWK } from 'jose';
 import type { SigningAlgorithm } from '../config/config.js';
 import type { Claims } from '../policy/decide.js';
 import type { StoredKey } from '../store/signing-keys.js';
 import { type KeyServices, openKey } from './key-rotation.js';
 import { signingKeyOf } from './key-schedule.js';
+import { signerOf } from './signer.js';
 
 /** The signing keys as they stood at one moment. */
 export interface Keyring {
@@ -25,20 +26,16 @@ export async function openKeyring(services: KeyServices, keys: readonly StoredKe
   const now = services.now();
   const signing = signingKeyOf(keys, now);
   if (!signing) throw new Error('the store has no signing key');
-  const { kid, algorithm } = signing;
+  const { algorithm } = signing;
   const signingJwk = await openKey(services, signing);
   const others = await Promise.all(keys.filter((key) => key !== signing).map((key) => openKey(services, key)));
   const privateJwks = [signingJwk, ...others];
-  const privateKey = (await importJWK(signingJwk, algorithm)) as CryptoKey;
   const publicKeys = createLocalJWKSet({ keys: privateJwks.map(publicPart) });
   return {
     version: versionOf(keys, now),
     algorithm,
     privateJwks,
-    sign: (claims, typ) =>
-      new CompactSign(Buffer.from(JSON.stringify(claims)))
-        .setProtectedHeader({ alg: algorithm, typ, kid })
-        .sign(privateKey),
+    sign: signerOf(signingJwk),
     verify: async (token) => {
       const verified = await compactVerify(token, publicKeys, { algorithms: ['RS256', 'ES256'] }).catch(
         () => undefined,

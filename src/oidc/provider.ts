@@ -1,5 +1,6 @@
 import type { Middleware } from 'koa';
 import { type Configuration, errors, Provider } from 'oidc-provider';
+import requestStorage from 'oidc-provider/lib/helpers/als.js';
 import { IDENTITY_SCOPES } from '../config/scopes.js';
 import { createAdapter } from './adapter.js';
 import { authorizationSettings, lendSessions } from './authorization.js';
@@ -10,11 +11,15 @@ import { acceptHintsOfAnyKey } from './key-hints.js';
 import { CODE_SECONDS, DEVICE_CODE_SECONDS } from './new-grant.js';
 import { finishResponses } from './responses.js';
 import { basePathOf, ROUTES } from './routes.js';
+import { tokenEndpoint } from './token-endpoint.js';
 import { MULTI_FACTOR_ACR, SINGLE_FACTOR_ACR } from './tokens.js';
 
 const SIGN_IN_SECONDS = 3600;
 const CLIENT_ALGORITHMS = ['RS256', 'PS256', 'ES256', 'Ed25519', 'EdDSA'] as const;
 const CLAIMS = ['sub', 'roles', 'preferred_username', 'unique_name', 'amr', 'acr', 'auth_time', 'sid'];
+
+// Only settings that are functions of the request would read it, and before Node 24 it slows every promise in the process.
+Object.assign(requestStorage, { run: (_request: unknown, steps: () => unknown) => steps() });
 
 /** The Koa app: `before` runs first, and what it passes on reaches oidc-provider. */
 export async function createProvider(
@@ -30,6 +35,7 @@ export async function createProvider(
   provider.proxy = true;
   for (const middleware of before) provider.use(middleware as Middleware);
   finishResponses(provider, issuer, front);
+  provider.use(tokenEndpoint(provider));
   lendSessions(provider, front);
   adaptClients(provider, issuer.config);
   acceptHintsOfAnyKey(provider);
