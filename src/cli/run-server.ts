@@ -1,4 +1,5 @@
 import { statSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
 import type { Config } from '../config/config.js';
 import type { Fixtures } from '../server/app.js';
 
@@ -41,6 +42,8 @@ export async function runServer(load: () => Config, options: RunOptions = {}): P
   }, POLL_MS).unref();
 
   const { log, server } = await starting;
+  // On a machine with much memory, V8 lets the heap grow to four times what is in use. NODE_OPTIONS refuses this flag.
+  setFlagsFromString('--heap-growing-percent=50');
   options.started?.(config);
   await stopped;
   stopping = true;

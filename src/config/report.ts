@@ -58,7 +58,7 @@ export class Report {
 
   /** Whether this key, or one above it, already has a problem. */
   covers(path: KeyPath): boolean {
-    return lineage(this.#inFile(path)).some((key) => this.#settled.has(key));
+    return this.#settled.size > 0 && lineage(this.#inFile(path)).some((key) => this.#settled.has(key));
   }
 
   lineOf(path: KeyPath): number {

@@ -26,15 +26,16 @@ export class Chores {
   private readonly running = new Map<string, Promise<void>>();
   private readonly lastTurn = new Map<string, number>();
   private readonly lastProblem = new Map<string, string>();
+  /** The first tick waits too, so that the first requests don't queue behind every chore at once. */
   private readonly timer = setInterval(() => this.tick(), TICK_MS);
   private readonly warned = new Set<string>();
   private checkedConfig?: Config;
+  private stopped = false;
 
-  constructor(private readonly runtime: Runtime) {
-    this.tick();
-  }
+  constructor(private readonly runtime: Runtime) {}
 
   async stop(): Promise<void> {
+    this.stopped = true;
     clearInterval(this.timer);
     await this.courier.stop();
     await Promise.race([Promise.all(this.running.values()), sleep(2000, undefined, { ref: false })]);
@@ -75,6 +76,8 @@ export class Chores {
         if (this.lastProblem.delete(name)) log.info(`${name} works again`);
       },
       (error) => {
+        // A chore that outlasts the drain finds the store and the directories closed.
+        if (this.stopped) return;
         const reason = messageOf(error);
         if (this.lastProblem.get(name) !== reason) log.warn({ reason }, `${name} failed, and will be tried again`);
         this.lastProblem.set(name, reason);

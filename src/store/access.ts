@@ -1,5 +1,4 @@
 import { type Database, insert, type Sql, type Value } from './database.js';
-import { IS_LIVE } from './grants.js';
 import { newId } from './secrets.js';
 import type { ProofColumns } from './tables.js';
 
@@ -19,7 +18,7 @@ export interface Ended {
   grants: number;
 }
 
-/** Someone with a live session or grant. */
+/** Someone with a session or a grant. A grant whose session has expired counts until the sweep, as asking costs much. */
 export interface Holder {
   sub: string;
   domain: string;
@@ -55,10 +54,11 @@ export class Access {
       const last = (await edgeIn('grants')) ?? (await edgeIn('sessions'));
       const [range, bounds] = last === undefined ? ['sub > ?', [after]] : ['sub > ? and sub <= ?', [after, last]];
       const columns = 'sub, domain, username, password_changed_at, client_id';
-      const text = `select ${columns} from sessions left join session_apps on session_id = id where ${range} and expires_at > ?
-        union select ${columns} from grants where ${range} and ${IS_LIVE}`;
+      const live = `where ${range} and expires_at > ?`;
+      const text = `select distinct ${columns} from sessions left join session_apps on session_id = id ${live}
+        union all select distinct ${columns} from grants ${live}`;
       const holders = new Map<string, Holder>();
-      for (const row of await sql.all<HolderRow>(text, ...bounds, now, ...bounds, now, now)) {
+      for (const row of await sql.all<HolderRow>(text, ...bounds, now, ...bounds, now)) {
         const { sub, domain, username, password_changed_at: changedAt } = row;
         const holder = holders.get(sub) ?? {
           sub,
