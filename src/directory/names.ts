@@ -1,3 +1,5 @@
+import { matchesPattern } from '../config/patterns.js';
+
 const LONGEST_NAME = 256;
 
 export type TypedName =
@@ -46,10 +48,7 @@ export function defaultNetbiosName(dnsName: string): string {
   return (dnsName.split('.')[0] ?? dnsName).toUpperCase();
 }
 
-/** `pattern` may hold one `*`. */
-export function matchesPattern(pattern: string, name: string): boolean {
-  const [start = '', end] = foldCase(pattern).split('*');
-  const text = foldCase(name);
-  if (end === undefined) return text === start;
-  return text.length >= start.length + end.length && text.startsWith(start) && text.endsWith(end);
+/** As a role mapping matches: in any letter case, and with `*` for one or more characters. */
+export function matchesGroupName(pattern: string, name: string): boolean {
+  return matchesPattern(foldCase(pattern), foldCase(name));
 }

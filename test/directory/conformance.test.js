@@ -129,10 +129,11 @@ describe.each(KINDS)('%s', (kind, start) => {
       byName(`${stem.toUpperCase()}*`),
       byDn(two.dn.toUpperCase().replaceAll(',', ' , ')),
       byName(`${stem}C`),
+      byName(`${one.name}*`),
       byDn('CN=Nobody,DC=other,DC=example'),
       bySid('S-1-5-21-1-2-3-4'),
     ]);
-    expect(found.map(namesOf)).toEqual([[one.name], [one.name, two.name], [two.name], [], [], []]);
+    expect(found.map(namesOf)).toEqual([[one.name], [one.name, two.name], [two.name], [], [], [], []]);
     expect(found[2][0].dnKey).toBe(dnKey(two.dn));
     expect(namesOf(await directory.searchGroups(stem.slice(3), 10))).toEqual([one.name, two.name]);
     expect(await directory.searchGroups(stem.slice(3), 1)).toHaveLength(1);

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { dnKey, escapeDnValue, isWithin, leafValue, strictDn } from '../../src/directory/dn.js';
-import { canonicalName, matchesPattern, parseTypedName } from '../../src/directory/names.js';
+import { canonicalName, matchesGroupName, parseTypedName } from '../../src/directory/names.js';
 import { guidBytes, guidText, sidBytes, sidText } from '../../src/directory/wire/identifiers.js';
 
 function holds(...args) {
@@ -52,6 +52,8 @@ describe('DNs', () => {
     holds(awkward, (value) => {
       expect(isWithin(`CN=${escapeDnValue(value)},OU=Staff,DC=x`, 'ou=staff, dc=x')).toBe(true);
       expect(isWithin(`CN=${escapeDnValue(`${value},OU=Staff`)},DC=x`, 'OU=Staff,DC=x')).toBe(false);
+      expect(isWithin(`CN=${escapeDnValue(value)}\\,OU=Staff,DC=x`, 'OU=Staff,DC=x')).toBe(false);
+      expect(isWithin(`CN=${escapeDnValue(value)},OU=NoStaff,DC=x`, 'Staff,DC=x')).toBe(false);
     });
   });
 });
@@ -70,8 +72,8 @@ describe('names', () => {
     });
   });
 
-  test('the two ends of a pattern do not overlap', () => {
-    expect(['ABA', 'abba', 'ab-ba'].map((name) => matchesPattern('ab*ba', name))).toEqual([false, true, true]);
+  test('the star of a pattern stands for one character or more', () => {
+    expect(['ABA', 'abba', 'AB-ba'].map((name) => matchesGroupName('ab*ba', name))).toEqual([false, false, true]);
   });
 });
 

@@ -2,6 +2,7 @@ import type { Filter } from 'ldapts';
 import type { GroupReference } from '../../config/config.js';
 import type { Group } from '../directory.js';
 import { dnKey, isWithin, strictDn } from '../dn.js';
+import { matchesGroupName } from '../names.js';
 import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
 import { BatchCache } from '../wire/batch-cache.js';
 import type { Connection } from '../wire/connection.js';
@@ -44,8 +45,11 @@ async function lookUp(connection: Connection, scope: Scope, reference: GroupRefe
       const dn = strictDn(reference.dn.trim());
       return dn && isWithin(dn, scope.base) ? connection.search(query(equal('distinguishedName', dn))) : [];
     }
-    case 'name':
-      return connection.searchAll(query(matching('sAMAccountName', reference.name)));
+    case 'name': {
+      // To the controller, `*` may also stand for nothing.
+      const found = await connection.searchAll(query(matching('sAMAccountName', reference.name)));
+      return found.filter((entry) => matchesGroupName(reference.name, entry.text('sAMAccountName') ?? ''));
+    }
   }
 }
 

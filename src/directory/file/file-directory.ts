@@ -16,7 +16,7 @@ import {
   type SignInAccount,
 } from '../directory.js';
 import { dnKey, dnOfDomain } from '../dn.js';
-import { canonicalName, defaultNetbiosName, matchesPattern } from '../names.js';
+import { canonicalName, defaultNetbiosName, matchesGroupName } from '../names.js';
 import { groupsAbove, linksAbove } from '../nesting.js';
 import { isSendable, UNSENDABLE_EXPLANATION } from '../password.js';
 import { parseDirectoryFile, readDirectoryFile, unreadable } from './contents.js';
@@ -33,7 +33,7 @@ function holds(person: Person, attribute: string, value: string): boolean {
 }
 
 function names(reference: GroupReference, group: Group): boolean {
-  if (reference.kind === 'name') return matchesPattern(reference.name, group.name ?? '');
+  if (reference.kind === 'name') return matchesGroupName(reference.name, group.name ?? '');
   return reference.kind === 'dn' && group.dnKey === dnKey(reference.dn);
 }
 

@@ -2,7 +2,7 @@ import type { Filter } from 'ldapts';
 import type { GroupReference, LdapAttributes } from '../../config/config.js';
 import type { Group } from '../directory.js';
 import { dnKey, isWithin, strictDn } from '../dn.js';
-import { canonicalName, matchesPattern } from '../names.js';
+import { canonicalName, matchesGroupName } from '../names.js';
 import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
 import { BatchCache } from '../wire/batch-cache.js';
 import type { Entry } from '../wire/entry.js';
@@ -108,7 +108,7 @@ export class LdapGroups {
     if (reference.kind === 'sid') return [];
     if (reference.kind === 'name') {
       const groups = await this.#named(await this.#search('bulk', matching(this.#schema.groupName, reference.name)));
-      return groups.filter(({ name }) => name !== undefined && matchesPattern(reference.name, name));
+      return groups.filter(({ name }) => name !== undefined && matchesGroupName(reference.name, name));
     }
     const { groups } = await this.#layout();
     const dn = strictDn(reference.dn.trim());
