@@ -17,16 +17,18 @@ export function networkOf(address: string): string {
  */
 export class FailedNames {
   private readonly bucket: string;
-  private readonly member: string;
 
   constructor(
     private readonly services: Services,
     address: string,
-    typed: string,
+    private readonly typed: string,
   ) {
     this.bucket = `failed-names ${networkOf(address)}`;
-    // Keyed, as people do type their password into the name field.
-    this.member = services.sealer.sign('failed-name', canonicalName(typed));
+  }
+
+  /** Keyed, as people do type their password into the name field. */
+  private get member(): string {
+    return this.services.sealer.sign('failed-name', canonicalName(this.typed));
   }
 
   async isOverLimit(): Promise<boolean> {

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { closeServices, openServices } from '../accounts/open-services.js';
 import type { Config } from '../config/config.js';
 import { type Log, messageOf } from '../log/log.js';
@@ -27,8 +28,8 @@ export async function startServer(config: Config, log: Log, extra?: Fixtures['ex
   };
 
   try {
-    // The first key is made on another thread, while the bulk of the code loads.
-    const [{ Runtime }] = await Promise.all([import('./runtime.js'), maintainKeys(services)]);
+    // The first key is made on another thread while the bulk of the code loads, so it gets a turn in which to begin.
+    const [, { Runtime }] = await Promise.all([maintainKeys(services), nextTurn().then(() => import('./runtime.js'))]);
     const metrics = config.metrics && (await import('./metrics.js')).createMetrics(() => runtime?.site ?? services);
     const started = await Runtime.start(services, {
       limits: createLimits(services.now),

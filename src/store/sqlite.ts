@@ -133,7 +133,8 @@ export class SqliteStoreFile implements Database {
       if (this.journalInDoubt) await this.emptyJournal();
       await this.sql.run('begin immediate');
       const answers: (() => void)[] = [];
-      for (const job of jobs) answers.push(await this.attempt(job));
+      // A job that is alone needs no savepoint: its failure is the transaction's.
+      for (const job of jobs) answers.push(await (jobs.length === 1 ? job.run() : this.attempt(job)));
       await this.sql.run('commit');
       await this.sync();
       for (const answer of answers) answer();

@@ -1,6 +1,5 @@
 import type { TLSSocket } from 'node:tls';
 import {
-  Attribute,
   type Change,
   Client,
   type Control,
@@ -12,10 +11,12 @@ import {
 } from 'ldapts';
 import { isSendable } from '../password.js';
 import { Entry } from './entry.js';
+import './ldapts-tuning.js';
 
 /** A server that answers one request at a time keeps sign-ins waiting for as long as a page takes. */
 const PAGE_SIZE = 250;
 const LONGEST_OPERATION_MS = 60_000;
+const JUST_NOW_MS = 2;
 const BUSY = 51;
 const UNAVAILABLE = 52;
 
@@ -41,19 +42,13 @@ class EveryAttribute extends Array<string> {
   }
 }
 
-// Even so it first tries each value as text, and that costs an exception for every GUID and SID. This is for speed alone.
-Object.assign(Attribute.prototype, {
-  _isBinaryType(this: Attribute): boolean {
-    return /^(objectGUID|objectSid|tokenGroups)$|;binary$/i.test(this.type);
-  },
-});
-
 /** One TLS connection, for one operation at a time. Once lost it stays lost. */
 export class Connection {
   /** How long the server may stay silent during an operation, in ms. */
   patience = 2000;
   readonly #socket: TLSSocket;
   readonly #client: Client;
+  #answeredAt = Number.NEGATIVE_INFINITY;
 
   constructor(socket: TLSSocket) {
     this.#socket = socket;
@@ -88,6 +83,11 @@ export class Connection {
 
   async extended(oid: string, value: Buffer, control?: Control): Promise<void> {
     await this.#run(() => this.#client.exop(oid, value, control));
+  }
+
+  /** Under load a connection goes straight from one caller to the next, and its last answer is as good as a ping. */
+  get hasJustAnswered(): boolean {
+    return performance.now() - this.#answeredAt < JUST_NOW_MS;
   }
 
   /** Throws unless the server is there. A refusal shows that as well as an answer does. */
@@ -161,7 +161,9 @@ export class Connection {
     // Timers run before sockets are read: after a pause of this process, the answer may be waiting.
     const timer = setTimeout(() => setImmediate(check), this.patience);
     try {
-      return await operation();
+      const answer = await operation();
+      this.#answeredAt = performance.now();
+      return answer;
     } catch (cause) {
       if (cause instanceof ResultCodeError) throw cause;
       this.close();

@@ -64,7 +64,7 @@ export class Servers {
   once<T>(pool: Pool, work: Work<T>): Promise<T> {
     return this.#run(this.#passwords, pool, async (connection, patience) => {
       connection.patience = patience;
-      await connection.ping();
+      if (!connection.hasJustAnswered) await connection.ping();
       connection.patience = ONCE_MS;
       return work(connection).catch((cause: unknown) => {
         throw new Final(describeError(cause), { cause });
