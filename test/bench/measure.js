@@ -1,4 +1,8 @@
 // Turns and rounds. A contender is { name, grants, users, caller(grant, user, index), cpuMs?(), stop() }.
+
+/** For what runs on V8, which needs some thousand calls to compile the hot paths. */
+export const WARM_UP_TURNS = 4;
+
 export const quantile = (values, share) =>
   Float64Array.from(values).sort()[Math.min(values.length - 1, Math.floor(values.length * share))];
 

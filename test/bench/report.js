@@ -34,10 +34,13 @@ function rateOf(series) {
 
 const p99Of = (series) => ifGood(series, ({ latencies }) => quantile(latencies, 0.99).toFixed(1));
 
-/** Against the fastest of the others. Cut, not rounded, so that a miss never prints as its target. */
+/**
+ * Against the fastest of the others, round by round, as the machine's own speed drifts during a run.
+ * Cut, not rounded, so that a miss never prints as its target.
+ */
 function ratioOf(series, others, target) {
   if ([series, ...others].some((each) => each?.rate === undefined)) return '';
-  const ratio = series.rate / Math.max(...others.map(({ rate }) => rate));
+  const ratio = median(series.rates.map((rate, round) => rate / Math.max(...others.map(({ rates }) => rates[round]))));
   return `${(Math.floor(ratio * 100) / 100).toFixed(2)} (>= ${target})${verdict(ratio >= target)}`;
 }
 

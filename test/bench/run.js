@@ -10,7 +10,7 @@ import { startFloor } from './floor.js';
 import { prepareGatehouse } from './gatehouse.js';
 import { startGlewlwyd } from './glewlwyd.js';
 import { startLemonldap } from './lemonldap.js';
-import { runRounds, takeTurn } from './measure.js';
+import { runRounds, takeTurn, WARM_UP_TURNS } from './measure.js';
 import { failuresOf, reportOf } from './report.js';
 import { measureScale } from './scale.js';
 import { measureStartup } from './startup.js';
@@ -38,7 +38,7 @@ const upTo = (max) => (text) => {
 const options = new Command('bench')
   .option('--only <names>', 'who takes part, with commas', someOf(Object.keys(STARTERS)), Object.keys(STARTERS))
   .option('--grants <names>', 'what is measured, with commas', someOf(GRANTS), GRANTS)
-  .option('--rounds <count>', 'rounds after the warm-up; 3 at most at scale', upTo(25), 5)
+  .option('--rounds <count>', 'rounds after the warm-up; 5 at most at scale', upTo(25), 15)
   .option('--seconds <count>', 'the length of a turn', upTo(60), 2)
   .option('--no-scale', 'leave out the large set-up, which takes most of the time')
   .option('--profile <folder>', 'write gatehouse.cpuprofile and large.cpuprofile there', (folder) => resolve(folder))
@@ -61,9 +61,8 @@ async function measure(keep) {
     contenders.push(keep(await STARTERS[name](domain, options)));
   }
   const turn = (contender, grant, series) => takeTurn(contender, grant, seconds, series);
-  // V8 needs some thousand calls to compile the hot paths.
   const warmUp = (contender, grant, series) =>
-    takeTurn(contender, grant, contender.name === 'gatehouse' ? 2 * seconds : 1, series);
+    takeTurn(contender, grant, ['gatehouse', 'floor'].includes(contender.name) ? WARM_UP_TURNS * seconds : 1, series);
   const results = await runRounds(contenders, { ...options, warmUp, turn, progress });
   const figures = { heading, results, notes: contenders.flatMap(({ note }) => note ?? []), warnings: [] };
 

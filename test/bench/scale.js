@@ -5,11 +5,11 @@ import { uniqueName } from '../../dist/policy/decide.js';
 import { newId, newSecret } from '../../dist/store/secrets.js';
 import { startBenchDomain } from './domain.js';
 import { GUARDED_CLIENT, prepareGatehouse } from './gatehouse.js';
-import { runRounds, takeTurn } from './measure.js';
+import { median, runRounds, takeTurn, WARM_UP_TURNS } from './measure.js';
 
 export const SCALE = { sessions: 100_000, users: 10_000, mappings: 1000 };
 
-const MAX_ROUNDS = 3;
+const MAX_ROUNDS = 5;
 // A longer pause would run into the paused server's LDAP timeouts.
 const MAX_SMALL_SECONDS = 2;
 const AT_ONCE = 2000;
@@ -65,7 +65,11 @@ export async function measureScale(small, { grants, rounds, seconds, profile, pr
   const large = keep(await prepareGatehouse(domain, { name: 'large', roles, profile }));
   const filling = await large.open();
   await fillStore(filling, people).finally(filling.close);
-  const readyMs = await large.start();
+  const starts = [];
+  for (let round = 0; round < Math.min(rounds, MAX_ROUNDS); round++) {
+    await large.halt();
+    starts.push(await large.start());
+  }
   await domain.disable(people[0]);
 
   // One period of the watch. A shorter turn could fall between two runs, and hide their cost.
@@ -79,7 +83,7 @@ export async function measureScale(small, { grants, rounds, seconds, profile, pr
   const results = await runRounds([small, large], {
     grants: grants.filter((grant) => grant !== 'browser'),
     rounds: Math.min(rounds, MAX_ROUNDS),
-    warmUp: (contender, grant, series) => contender === large && turn(large, grant, series, 2 * seconds),
+    warmUp: (contender, grant, series) => contender === large && turn(large, grant, series, WARM_UP_TURNS * seconds),
     turn,
     progress: (step) => progress(`at scale: ${step}`),
   });
@@ -89,5 +93,5 @@ export async function measureScale(small, { grants, rounds, seconds, profile, pr
   await large.halt();
   const checking = await large.open();
   const problems = await problemsOfWatch(checking, people).finally(checking.close);
-  return { results, readyMs, peakMb, largeSeconds, problems, warnings };
+  return { results, readyMs: median(starts), peakMb, largeSeconds, problems, warnings };
 }
