@@ -134,7 +134,7 @@ describe('/account', () => {
     const { visitor } = await signedIn(user);
     expect((await visitor.open('account')).text).not.toContain('password expires');
     await corp.agePassword(user, 37.5 * DAY);
-    expect((await visitor.open('account')).text).toContain('Your password expires in 5 days');
+    expect((await visitor.open('account')).text).toMatch(/Your password expires in 5 days.*valid until 20/);
   });
 });
 

@@ -13,6 +13,7 @@ async function build() {
     if (process.env.CI) throw error;
     console.warn(`dist was built with type errors:\n${error.message.split('\n').slice(0, 8).join('\n')}\n`);
   }
+  await run(process.execPath, ['bundle.js'], { cwd: ROOT });
 }
 
 export default async function setup(project) {
@@ -31,7 +32,7 @@ export default async function setup(project) {
     throw failure.reason;
   }
 
-  const [corp, emea] = results.slice(0, 2).map(({ value: { stop, ...data } }) => data);
+  const [corp, emea] = results.slice(0, 2).map(({ value: { stop, kill, start, ...data } }) => data);
   await writeFile(corp.krb5Conf, krb5ConfFor([corp, emea]));
   project.provide('domains', { corp, emea: { ...emea, krb5Conf: corp.krb5Conf } });
   return teardown;

@@ -1,6 +1,7 @@
 // A real Active Directory domain on a loopback address of its own. Needs root, and takes some seconds.
 //   const domain = await startDomain({ realm: 'OWN.TEST', netbios: 'OWN' });
 //   const user = await adminOf(domain).addUser();      see domain.js
+//   await domain.kill(); await domain.start();         SIGKILL, and a start on the same data
 //   await domain.stop();
 // `ca` is another domain's `ca`, for two that share one. Most tests want `labDomain` instead.
 import { mkdir, writeFile } from 'node:fs/promises';
@@ -119,10 +120,12 @@ export async function startDomain({ realm = 'CORP.TEST', netbios = realm.split('
       dir,
     };
     await provision(domain);
-    await workspace.start('samba', ['-s', domain.smbConf, '-F', '--no-process-group', '--debug-stdout'], {
-      ready: async () => (await accepts(address, 636)) && accepts(address, 88),
-    });
+    const start = () =>
+      workspace.start('samba', ['-s', domain.smbConf, '-F', '--no-process-group', '--debug-stdout'], {
+        ready: async () => (await accepts(address, 636)) && accepts(address, 88),
+      });
+    await start();
     await prepare(domain);
-    return { ...domain, stop: () => workspace.remove().finally(release) };
+    return { ...domain, kill: workspace.stop, start, stop: () => workspace.remove().finally(release) };
   });
 }

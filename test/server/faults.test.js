@@ -4,9 +4,10 @@ import { createHash } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { labDomain } from '../lab/domain.js';
+import { adminOf } from '../lab/domain.js';
 import { startPostgres } from '../lab/postgres.js';
 import { startRelay } from '../lab/relay.js';
+import { startDomain } from '../lab/samba.js';
 import { App, spaClient } from '../support/app.js';
 import { startBalancer } from '../support/balancer.js';
 import { eventually, startGatehouse } from '../support/gatehouse.js';
@@ -19,11 +20,13 @@ const WORKERS = 6;
 const LENIENT = spaClient({ id: 'lenient', tokens: { refreshGrace: '1m' } });
 const STRICT = spaClient({ id: 'strict', tokens: { refreshGrace: '0s' } });
 
-const corp = labDomain();
 const counts = { signIns: 0, refreshes: 0, replaysRefused: 0, strictTokensLostInFlight: 0 };
-let postgres, store, balancer, controllers, instances, users;
+let samba, corp, postgres, store, balancer, controllers, instances, users;
 
 beforeAll(async () => {
+  // Its own, as it gets killed.
+  samba = await startDomain({ realm: 'FAULTS.TEST' });
+  corp = adminOf(samba);
   [postgres, balancer, controllers, users] = await Promise.all([
     startPostgres(),
     startBalancer(),
@@ -45,8 +48,9 @@ beforeAll(async () => {
 });
 
 afterAll(async () => {
-  await Promise.all([...(instances ?? []), ...controllers].map((each) => each.stop()));
-  await Promise.all([postgres?.stop(), balancer?.stop(), corp.close()]);
+  await Promise.all([...(instances ?? []), ...(controllers ?? [])].map((each) => each.stop()));
+  await Promise.all([postgres?.stop(), balancer?.stop(), corp?.close()]);
+  await samba?.stop();
 });
 
 let draws = 0;
@@ -86,6 +90,7 @@ const FAULTS = {
     await pause();
     await (await eventually(connectToDatabase, 'PostgreSQL recovers', 60_000)).end();
   },
+  'Samba killed': () => during(samba.kill, samba.start),
   'one controller hung'() {
     const controller = pick(controllers);
     return during(controller.stall, controller.pass);

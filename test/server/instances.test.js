@@ -1,10 +1,13 @@
 // Two instances on one PostgreSQL database, behind a balancer that alternates with every request.
 import { once } from 'node:events';
+import { mkdtemp, rm } from 'node:fs/promises';
 import http from 'node:http';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createRemoteJWKSet, exportJWK, generateKeyPair, jwtVerify, SignJWT } from 'jose';
-import { afterAll, beforeAll, expect, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { labDomain } from '../lab/domain.js';
 import { freePort } from '../lab/ports.js';
 import { startPostgres } from '../lab/postgres.js';
@@ -12,6 +15,7 @@ import { App, SECRET, spaClient, webClient } from '../support/app.js';
 import { enrolAuthenticator } from '../support/authenticator.js';
 import { startBalancer } from '../support/balancer.js';
 import { eventually, startGatehouse } from '../support/gatehouse.js';
+import { kinit } from '../support/kerberos.js';
 import { at, kidOf, kidsOf, PORTAL, STORE_SECRET, times } from '../support/operations.js';
 import { startUpstream } from '../support/upstream.js';
 import { Visitor } from '../support/visitor.js';
@@ -42,7 +46,7 @@ beforeAll(async () => {
     secret: STORE_SECRET,
     watch: '1s',
     tokens: { refreshGrace: '0s' },
-    domains: [corp.config()],
+    domains: [corp.config({ kerberos: { keytab: corp.keytab, networks: ['10.2.0.0/16'] } })],
     apis: [{ id: 'opaque', format: 'opaque' }],
     upstreams: [{ id: 'cloud', issuer: upstream.issuer, match: { claim: 'email', attribute: 'mail' }, ...credentials }],
     clients: [
@@ -53,7 +57,8 @@ beforeAll(async () => {
       { id: 'job', type: 'service', apis: ['opaque'], jwks: { keys: [await exportJWK(clientKey.publicKey)] } },
     ],
   };
-  instances = await times(2, () => startGatehouse(settings));
+  // On one host they would share GSSAPI's replay cache, which instances on two hosts don't.
+  instances = await times(2, () => startGatehouse(settings, { env: { KRB5RCACHETYPE: 'none' } }));
   balancer.ports = instances.map(({ port }) => port);
   [portal, wiki] = [PORTAL, WIKI].map((client) => new App({ issuer }, client));
 });
@@ -132,6 +137,16 @@ test('a sign-in through an upstream provider leaves from one and comes back to t
   const { page, redeem } = await portal.authorize(visitor);
   const callback = await upstream.visit((await page.follow('cloud')).leftTo);
   expect((await redeem(await visitor.open(callback))).id.sub).toBe(person.sub);
+});
+
+test('a Kerberos ticket signs in across them, and works once', async () => {
+  const folder = await mkdtemp(join(tmpdir(), 'gatehouse-desktop-'));
+  onTestFinished(() => rm(folder, { recursive: true }));
+  const headers = { authorization: await (await kinit(corp, user, folder)).header(), 'x-forwarded-for': '10.2.0.1' };
+  const tries = await times(6, () => portal.authorize(new Visitor(issuer, headers)));
+  const admitted = tries.filter(({ page }) => page.leftTo);
+  expect(admitted).toHaveLength(1);
+  expect((await admitted[0].redeem(admitted[0].page)).id).toMatchObject({ sub: user.sub, amr: ['wia'] });
 });
 
 test('an expired password is changed across them', async () => {
