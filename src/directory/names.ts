@@ -2,6 +2,16 @@ import { matchesPattern } from '../config/patterns.js';
 
 const LONGEST_NAME = 256;
 
+/** The capitals in these ranges, and the final sigma, are what Samba folds. */
+const FOLDED = new RegExp(
+  [
+    '[A-Z]+|[\u00c0-\u01a4\u01a7-\u01f4\u01fa-\u0216\u0386-\u03ab\u03c2\u03e2-\u03ee\u0401-\u040c\u040e-\u0480',
+    '\u0490-\u04be\u04c1-\u04c3\u04c7\u04cb\u04d0-\u04ea\u04ee-\u04f4\u04f8\u0531-\u0556\u1e00-\u1ef8\u1f08-\u1ffb',
+    '\u2160-\u216f\u24b6-\u24cf\uff21-\uff3a]',
+  ].join(''),
+  'g',
+);
+
 export type TypedName =
   | { kind: 'bare'; name: string }
   | { kind: 'qualified'; label: string; name: string }
@@ -17,7 +27,7 @@ export function canonicalName(typed: string): string {
  * they keep the Kelvin sign, a combining accent or a newer capital apart, so anyone could make a group of that name.
  */
 export function foldCase(name: string): string {
-  return name.replace(/[A-Z]+|[\u00c0-\u017e\u0386-\u03ab\u0401-\u040c\u040e-\u042f\u03c2]/g, (letters) => {
+  return name.replace(FOLDED, (letters) => {
     if (letters === 'ς') return 'σ';
     const lower = letters.toLowerCase();
     return lower.toUpperCase() === letters ? lower : letters;

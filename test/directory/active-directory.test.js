@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { Client } from 'ldapts';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { dnKey } from '../../src/directory/dn.js';
+import { foldCase } from '../../src/directory/names.js';
 import { labDomain } from '../lab/domain.js';
 import { newPassword, uniqueName } from '../lab/ldap-session.js';
 import { run } from '../lab/workspace.js';
@@ -196,4 +197,23 @@ test('policies: the fine-grained one where readable, and each refusal names its 
   expect(await why(plain, 'onlylowercase')).toMatch(/upper-case/);
   expect(await why(plain, plain.password)).toMatch(/last 24 passwords/);
   expect(await why(strict, newPassword())).toMatch(/again in 24 hours/);
+});
+
+test('a capital is folded exactly if Samba folds it', async () => {
+  const letters = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code));
+  const capitals = letters.filter((letter) => letter !== letter.toLowerCase() && letter.toLowerCase().length === 1);
+  const script = `import json, sys; from samba._glue import strcasecmp_m
+print(json.dumps([one for one, other in json.load(sys.stdin.buffer) if strcasecmp_m(one, other) == 0]))`;
+  const input = JSON.stringify(capitals.map((letter) => [letter, letter.toLowerCase()]));
+  const bySamba = JSON.parse(await run('/usr/bin/python3', ['-c', script], { input }));
+  expect(capitals.filter((letter) => foldCase(letter) === foldCase(letter.toLowerCase()))).toEqual(bySamba);
+});
+
+test('a group and users.base may be written in another case, in any alphabet', async () => {
+  const unit = await corp.addOu({ name: uniqueName('Ґанок') });
+  const user = await corp.addUser({ ou: unit });
+  const group = await corp.addGroup({ name: uniqueName('Kế Toán'), members: [user] });
+  const { directory } = opened({ users: { base: unit.dn.toLowerCase() } });
+  expect(idsOf(await directory.read(user.sub))).toContain(group.sid);
+  expect(await directory.findGroups([byName(group.name.toUpperCase())])).toMatchObject([[{ id: group.sid }]]);
 });
