@@ -71,5 +71,5 @@ function parsePort(text: string): number {
 /** In a clone there is no `gatehouse` on the path. */
 function commandName(): string {
   const script = process.argv[1] ?? '';
-  return script.endsWith('main.js') ? `node ${relative('.', script)}` : 'gatehouse';
+  return /\.c?js$/.test(script) ? `node ${relative('.', script)}` : 'gatehouse';
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { describeChange } from '../admin/access-change.js';
@@ -6,7 +7,7 @@ import { count } from '../admin/wording.js';
 import { loadConfig } from '../config/load.js';
 import { configOf } from './config-option.js';
 import { describeFindings } from './findings.js';
-import { type ReportOptions, report, wrapped } from './output.js';
+import { type ReportOptions, report, WrongCall, wrapped } from './output.js';
 import { withDirectories } from './with-services.js';
 
 const PROGRESS_LINE_MS = 2000;
@@ -18,6 +19,8 @@ export function addPlan(program: Command): void {
     .argument('<file>', 'the new config')
     .option('--json', 'print JSON')
     .action(async (file: string, options: ReportOptions, command: Command) => {
+      if (!existsSync(file))
+        throw new WrongCall(`there is no file ${file}. Name the new config, to compare with the one in use`);
       const [config, next] = [configOf(command), loadConfig(resolve(file), process.env)];
       const { groupByChange, plan, summarizePlan } = await import('../admin/plan.js');
       const progress = showProgress(process.stderr);

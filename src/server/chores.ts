@@ -44,11 +44,11 @@ export class Chores {
   private tick(): void {
     const { site } = this.runtime;
     const { audit, config, store } = site;
-    this.every(KEY_POLL_MS, 'key rotation', () => this.runtime.refreshKeys());
+    this.every(KEY_POLL_MS, 'the check for changed keys', () => this.runtime.refreshKeys());
     this.every(TICK_MS, 'taking back unanswered refreshes', () => store.grants.takeBackUnanswered());
     // What an outage held up would otherwise wait for the next event.
     this.every(AUDIT_MS, 'the audit trail', () => audit.flush());
-    this.every(LOGOUT_MS, 'back-channel logout', () => this.courier.dispatch(site));
+    this.every(LOGOUT_MS, 'the check for logouts to deliver', () => this.courier.dispatch(site));
     this.every(SWEEP_MS, 'the sweep', () => store.sweep(config.audit.retention * 1000));
     if (config !== this.checkedConfig)
       this.every(MAPPINGS_MS, 'the check of the mappings', () => this.warnOfMappings());

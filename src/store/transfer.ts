@@ -1,4 +1,5 @@
 import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { type Database, placeholders, StoreRefused, type Value } from './database.js';
 import { SqliteStoreFile } from './sqlite.js';
 import { openDatabase } from './store.js';
@@ -9,6 +10,7 @@ const ROWS_AT_ONCE = 500;
 export async function backUp(storePath: string, target: string): Promise<void> {
   assertExists(storePath);
   if (existsSync(target)) throw new StoreRefused(`${target} exists already. Choose another name`);
+  if (!existsSync(dirname(target))) throw new StoreRefused(`there is no folder ${dirname(target)}. Make it first`);
   closeSync(openSync(target, 'wx', 0o600));
   const source = new SqliteStoreFile(storePath);
   try {

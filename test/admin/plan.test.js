@@ -107,6 +107,10 @@ test('someone whom users.filter shuts out loses everything', async () => {
 
 test('an invalid file exits 2, and a directory that is down 1, with no plan', async () => {
   expect(await runJson(gatehouse, 'plan', await fileWith({ rolls: {} }))).toMatchObject({ code: 2, ok: false });
+  expect(await runJson(gatehouse, 'plan', 'none.yaml')).toMatchObject({
+    code: 2,
+    error: expect.stringContaining('no file none'),
+  });
   const domains = [corp.config({ urls: [`ldaps://127.0.0.1:${await freePort()}`] })];
   const down = await runJson(gatehouse, 'plan', await fileWith({ domains }));
   expect(down).toEqual({ code: 1, ok: false, error: expect.stringContaining('unavailable') });

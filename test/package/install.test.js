@@ -33,7 +33,7 @@ beforeAll(async () => {
 afterAll(() => rm(folder, { recursive: true, force: true }));
 
 /** Runs the demo, signs in as the account that it prints first, and calls the sample API. */
-async function useDemo(command, args, cwd) {
+async function useDemo(command, args, cwd, hint = 'Try: gatehouse explain') {
   const port = await freePort();
   const demo = spawn(command, [...args, '--port', String(port)], { cwd, detached: true });
   const closed = once(demo, 'close');
@@ -56,6 +56,7 @@ async function useDemo(command, args, cwd) {
     'the demo prints its address and accounts',
     200_000,
   );
+  await eventually(() => output.includes(hint), `the demo suggests "${hint}"`);
   const app = new App({ issuer: new URL(home).origin }, spaClient({ redirectUris: [home] }));
   const { page, redeem } = await app.tryPassword(name, password);
   const tokens = await redeem(page.url.searchParams.get('code'));
@@ -80,7 +81,7 @@ async function installed(name, source) {
 const WORKS = [200, { message: 'Payroll is open to CORP\\ann.' }];
 
 test('npm start sets up a new clone by itself, and leaves it clean', SLOW, async () => {
-  expect(await useDemo('npm', ['start', '--'], clone)).toEqual(WORKS);
+  expect(await useDemo('npm', ['start', '--'], clone, 'Try: node dist/bin/gatehouse.cjs explain')).toEqual(WORKS);
   expect(String(await run('git', ['status', '--porcelain'], { cwd: clone }))).toBe('');
 });
 
@@ -90,7 +91,9 @@ test('the packed package signs a person in, bundled or not, and has the helpers'
   const cwd = await installed('from-tarball', join(folder, `${name}-${version}.tgz`));
   expect(await useDemo(join(cwd, 'node_modules/.bin/gatehouse'), ['demo'], cwd)).toEqual(WORKS);
   const folderOfPackage = join(cwd, 'node_modules', name);
-  expect(await useDemo(process.execPath, [join(folderOfPackage, 'dist/cli/main.js'), 'demo'], cwd)).toEqual(WORKS);
+  expect(
+    await useDemo(process.execPath, [join(folderOfPackage, 'dist/cli/main.js'), 'demo'], cwd, 'main.js explain'),
+  ).toEqual(WORKS);
   expect(await readFile(join(folderOfPackage, 'dist/bin/LIBRARIES.txt'), 'utf8')).toMatch(
     /== oidc-provider@\d\S+ \(MIT\)\s+The MIT License/,
   );

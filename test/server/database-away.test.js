@@ -128,6 +128,13 @@ test('a refresh whose commit took effect unheard costs no token, even with no gr
   expect((await app.refresh(tokens)).error).toBe('invalid_grant');
 });
 
+test('doctor blames the database, and not the server’s keys', async () => {
+  await relay.refuse();
+  const { findings } = JSON.parse((await gatehouse.run('doctor', '--json').finally(relay.pass)).stdout);
+  expect(findings.filter(({ status }) => status !== 'ok').map(({ check }) => check)).toEqual(['store']);
+  expect(findings.find(({ check }) => check === 'issuer').detail).toMatch(/keys are not checked/);
+});
+
 test('a database from a newer version is refused, and one that is away is named', async () => {
   expect(await gatehouse.halt()).toBe(0);
   await admin.query('update schema_version set version = 99');

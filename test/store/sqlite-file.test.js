@@ -61,6 +61,7 @@ test('a backup made under load restores sessions, tokens and keys', async () => 
   const { page, redeem } = await app.authorize(visitor, { prompt: 'none' });
   expect((await redeem(page)).id.sid).toBe(tokens.id.sid);
   expect(integrityOf(backup.file)).toBe('ok');
+  expect(await gatehouse.run('backup', 'nowhere/copy.db')).toMatchObject(failure(/there is no folder .*nowhere/));
 });
 
 test('a store from a newer version, and a file that is no store, are refused with their bytes untouched', async () => {

@@ -25,7 +25,7 @@ export async function doctor(config: Config, log: Log, diagnose: DomainDoctor = 
     ofDomains.then((findings) => findings.flat()),
     ofDomains.then(() => surviving('mappings', 'roles', diagnoseMappings(config, unusable, log))),
     store.findings,
-    diagnoseIssuer(config, store.kid),
+    diagnoseIssuer(config, store),
     ...config.upstreams.map(diagnoseUpstream),
   ]);
   return parts.flat();

@@ -5,16 +5,16 @@ import type { Config, ListenConfig, UpstreamConfig } from '../../config/config.j
 import { type Finding, failed, ok, type Verdict, warning } from '../../directory/diagnosis/finding.js';
 import { messageOf } from '../../log/log.js';
 import { ROUTES } from '../../oidc/routes.js';
+import type { StoreDiagnosis } from './store.js';
 
 type Answer = { kind: 'json'; body: Record<string, unknown> } | { kind: 'other' | 'none'; problem: string };
 
 const PATIENCE_MS = 5000;
 const WARN_MS = 30 * 86_400_000;
 
-/** `kid` is the key that signs, by the store. */
-export async function diagnoseIssuer(config: Config, kid: string | undefined): Promise<Finding[]> {
+export async function diagnoseIssuer(config: Config, store: StoreDiagnosis): Promise<Finding[]> {
   const subject = config.issuer;
-  const findings = [{ check: 'issuer', subject, ...(await judgeIssuer(config, kid)) }];
+  const findings = [{ check: 'issuer', subject, ...(await judgeIssuer(config, store)) }];
   const { tls } = config.listen;
   return tls ? [...findings, { check: 'listen.tls', subject, ...judgeOwnCertificate(tls.cert) }] : findings;
 }
@@ -31,7 +31,7 @@ export async function diagnoseUpstream({ id, issuer }: UpstreamConfig): Promise<
   return { ...finding, ...failed(`${issuer} calls itself ${named}`, 'Write its issuer exactly so.') };
 }
 
-async function judgeIssuer({ issuer, listen }: Config, kid: string | undefined): Promise<Verdict> {
+async function judgeIssuer({ issuer, listen }: Config, { kid, unread }: StoreDiagnosis): Promise<Verdict> {
   const [answer, running] = await Promise.all([getJson(issuer + ROUTES.discovery), isListening(listen)]);
   const address = `${listen.host}:${listen.port}`;
   if (answer.kind !== 'json') {
@@ -48,6 +48,7 @@ async function judgeIssuer({ issuer, listen }: Config, kid: string | undefined):
   const jwks = await getJson(issuer + ROUTES.jwks);
   if (jwks.kind !== 'json')
     return failed(`its keys can't be fetched: ${jwks.problem}`, 'Let the proxy pass every path on.');
+  if (unread) return ok('it answers; its keys are not checked, as the store could not be read');
   if (Array.isArray(jwks.body.keys) && jwks.body.keys.some((key) => kid !== undefined && key?.kid === kid)) {
     return ok('it answers, and publishes the key that signs');
   }

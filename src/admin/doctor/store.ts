@@ -16,6 +16,8 @@ export interface StoreDiagnosis {
   findings: Finding[];
   /** The key that signs now, where there is one. */
   kid?: string;
+  /** The store failed, so which key signs is not known. */
+  unread?: true;
 }
 
 export async function diagnoseStore(config: Config): Promise<StoreDiagnosis> {
@@ -25,7 +27,7 @@ export async function diagnoseStore(config: Config): Promise<StoreDiagnosis> {
   const finding = (check: string, verdict: Verdict): Finding => ({ check, subject, ...verdict });
   const look = async (database: Database, format: number): Promise<StoreDiagnosis> => {
     const formatFinding = finding('store', judgeFormat(format));
-    if (format > STORE_VERSION) return { findings: [formatFinding] };
+    if (format > STORE_VERSION) return { findings: [formatFinding], unread: true };
     const keys = await new SigningKeys(database).list();
     const findings = [formatFinding, finding('keys', await judgeKeys(config, keys))];
     return { findings, kid: signingKeyOf(keys, Date.now())?.kid };
@@ -39,7 +41,7 @@ export async function diagnoseStore(config: Config): Promise<StoreDiagnosis> {
       store.kind === 'sqlite'
         ? 'Let the account that runs Gatehouse write the file and its folder, or restore the file from a backup.'
         : 'Check that PostgreSQL is up, and the host, database, user and password in "store".';
-    return { findings: [finding('store', failed(messageOf(error), mend))] };
+    return { findings: [finding('store', failed(messageOf(error), mend))], unread: true };
   }
 }
 
