@@ -37,7 +37,7 @@ interface Unanswered {
 }
 
 /** The condition that a grant is live. It takes the time twice. */
-export const IS_LIVE = `grants.expires_at > ? and (grants.state = 'free'
+const IS_LIVE = `grants.expires_at > ? and (grants.state = 'free'
   or exists (select 1 from sessions where sessions.id = grants.session_id and sessions.expires_at > ?))`;
 
 type TokenRow = Tables['grants'] & { used_at: number | null; token_expires_at: number };
