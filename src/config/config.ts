@@ -99,6 +99,8 @@ export interface ServerDomainConfig extends DomainBase {
   username?: string;
   password?: string;
   users: { base?: string | string[]; filter?: string };
+  /** How many reads run at once; half as many password checks do. Absent: 16. */
+  connections?: number;
 }
 
 export interface ActiveDirectoryConfig extends ServerDomainConfig {

@@ -20,6 +20,26 @@ test('a queue refuses beyond its bounds, and goes on afterwards', async () => {
   expect(await Promise.all([running, next])).toEqual(['first', 'next']);
 });
 
+test('a queue follows a limit that changes, and keeps the order of arrival', async () => {
+  let limit = 1;
+  const queue = new Queue({ running: () => limit, waiting: 10, waitMs: MINUTE });
+  const finishers = new Map();
+  const add = (name) => queue.run(() => new Promise((resolve) => finishers.set(name, resolve)));
+  const startedAfter = async (name) => {
+    finishers.get(name)();
+    await new Promise(setImmediate);
+    return [...finishers.keys()].join('');
+  };
+  for (const name of 'abc') add(name);
+  limit = 3;
+  for (const name of 'de') add(name);
+  expect(await startedAfter('a')).toBe('abcd');
+  limit = 1;
+  expect(await startedAfter('b')).toBe('abcd');
+  expect(await startedAfter('c')).toBe('abcd');
+  expect(await startedAfter('d')).toBe('abcde');
+});
+
 test('a wrong service password is tried twice, and then ever further apart', async () => {
   let now = 0;
   const tries = [];

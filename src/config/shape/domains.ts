@@ -3,7 +3,7 @@ import { existingFile } from '../files.js';
 import { readDnsName, readDnsServer, readLdapUrl, readNetwork } from './addresses.js';
 import { readCertificates } from './attachments.js';
 import { readDn, readFilter } from './ldap-syntax.js';
-import { attributeName, matching, secretText, text, textAs } from './values.js';
+import { attributeName, matching, secretText, text, textAs, wholeNumber } from './values.js';
 
 const names = {
   name: textAs(readDnsName).describe('The DNS name of the domain, such as corp.example.'),
@@ -60,6 +60,9 @@ export function domainShape(folder: string) {
     username: text.describe('The service account that reads the directory, such as svc-gatehouse@corp.example.'),
     password: secretText.describe("The service account's password, best as ${NAME} or ${file:PATH}."),
     users: people.prefault({}).describe('Narrows who can sign in.'),
+    connections: wholeNumber(1, 256)
+      .optional()
+      .describe('How many reads run at once, each on a connection; half as many password checks do. Absent: 16.'),
   };
   const kerberos = z.strictObject({
     keytab: file.describe("The keytab file of the HTTP service principal for the issuer's host."),

@@ -1,6 +1,7 @@
 import { DirectoryFault } from './faults.js';
 export interface QueueLimits {
-  running: number;
+  /** A function is asked anew whenever a task arrives or ends. */
+  running: number | (() => number);
   waiting: number;
   waitMs: number;
 }
@@ -17,15 +18,22 @@ export class Queue {
 
   /** `waitMs` can lengthen the wait for this task. */
   async run<T>(task: () => Promise<T>, waitMs = 0): Promise<T> {
-    if (this.#running < this.#limits.running) this.#running += 1;
+    if (this.#waiting.size === 0 && this.#hasRoom()) this.#running += 1;
     else await this.#wait(Math.max(waitMs, this.#limits.waitMs));
     try {
       return await task();
     } finally {
-      const [next] = this.#waiting;
-      if (next) next();
-      else this.#running -= 1;
+      this.#running -= 1;
+      for (const admit of this.#waiting) {
+        if (!this.#hasRoom()) break;
+        admit();
+      }
     }
+  }
+
+  #hasRoom(): boolean {
+    const { running } = this.#limits;
+    return this.#running < (typeof running === 'number' ? running : running());
   }
 
   #wait(waitMs: number): Promise<void> {
@@ -33,6 +41,7 @@ export class Queue {
     return new Promise((resolve, reject) => {
       const admit = (): void => {
         this.#waiting.delete(admit);
+        this.#running += 1;
         clearTimeout(timer);
         resolve();
       };

@@ -12,6 +12,9 @@ import { Queue } from './queue.js';
 const BULK_MS = 30_000;
 /** At a slow controller a queue moves slowly, so a request may wait as long as this many answers take. */
 const ANSWERS_WAITED = 10;
+const CONNECTIONS = 16;
+/** A controller that takes longer, and answers one at a time, would run out of time on the last of 16 requests. */
+const QUICK_MS = 250;
 
 /** Runs on one lent connection. It must not call `Servers` again, which could wait for itself. */
 export type Work<T> = (connection: Connection) => Promise<T>;
@@ -20,14 +23,16 @@ export type Work<T> = (connection: Connection) => Promise<T>;
 export class Servers {
   readonly #domain: string;
   readonly #list: ControllerList;
-  readonly #reads = new Queue({ running: 8, waiting: 2000, waitMs: 8000 });
-  readonly #passwords = new Queue({ running: 4, waiting: 1000, waitMs: 8000 });
+  readonly #connections: number;
+  readonly #reads = new Queue({ running: () => this.#share(1), waiting: 2000, waitMs: 8000 });
+  readonly #passwords = new Queue({ running: () => this.#share(1 / 2), waiting: 1000, waitMs: 8000 });
   readonly #bulk = new Queue({ running: 2, waiting: 100, waitMs: 60_000 });
   readonly #listings = new Queue({ running: 1, waiting: 20, waitMs: 120_000 });
   #controllers: readonly Controller[] = [];
 
   constructor(config: ActiveDirectoryConfig | LdapConfig, context: DirectoryContext) {
     this.#domain = config.name;
+    this.#connections = config.connections ?? CONNECTIONS;
     this.#list = new ControllerList(config, context);
   }
 
@@ -83,6 +88,12 @@ export class Servers {
 
   close(): void {
     this.#list.close();
+  }
+
+  /** More requests at once make up for distance, but only add to the load of a controller that is slow. */
+  #share(part: number): number {
+    const isQuick = (firstUp(this.#controllers)?.pace.lastMs ?? QUICK_MS) < QUICK_MS;
+    return Math.ceil((this.#connections * part) / (isQuick ? 1 : 2));
   }
 
   async #run<T>(queue: Queue, job: Job<T>): Promise<T> {
