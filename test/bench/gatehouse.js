@@ -1,4 +1,5 @@
-// `gatehouse serve` with every default, its SQLite store on disk and its log in a file.
+// `gatehouse serve` with every default, and its log in a file. Its store is SQLite on disk, unless given `postgres`.
+import { randomUUID } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -14,28 +15,18 @@ import { eventually, MAIN } from '../support/gatehouse.js';
 import { httpCaller } from './callers.js';
 import { ROLE } from './domain.js';
 import { answersOk } from './http.js';
+import { cpuMsOf, hasExited, peakMbOf, residentMbOf } from './processes.js';
 
 export const API = 'https://api.bench.test';
 export const GUARDED_CLIENT = 'intranet';
 
 // As in the Dockerfile and the systemd unit.
 const MEMORY_FLAG = '--max-semi-space-size=8';
-const MS_PER_TICK = 10;
-const FIELD_STATE = 0;
-const FIELD_USER_TICKS = 11;
-
-function statOf(pid) {
-  try {
-    return readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1).split(' ');
-  } catch {
-    return undefined;
-  }
-}
 
 /** Writes the folder and the config, and starts nothing. */
 export async function prepareGatehouse(
   domain,
-  { name = 'gatehouse', roles, claims, isComplete = () => true, profile } = {},
+  { name = 'gatehouse', roles, claims, isComplete = () => true, profile, postgres } = {},
 ) {
   const workspace = await createWorkspace('bench');
   const port = await freePort();
@@ -46,6 +37,7 @@ export async function prepareGatehouse(
   const settings = {
     issuer: origin,
     listen: { port },
+    ...(postgres && { store: await postgres.createDatabase(), secret: randomUUID() }),
     domains: [domain.config()],
     roles: { ...domain.roles, ...roles },
     claims,
@@ -62,11 +54,6 @@ export async function prepareGatehouse(
     carriesRole: (carried) => carried.roles.includes(ROLE) && isComplete(carried),
   };
   let pid;
-  const hasExited = () => (statOf(pid)?.[FIELD_STATE] ?? 'Z') === 'Z';
-  const megabytes = (field) =>
-    hasExited()
-      ? Number.NaN
-      : new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] / 1024;
 
   /** Resolves to the ms until /readyz says yes. */
   async function start() {
@@ -86,9 +73,9 @@ export async function prepareGatehouse(
 
   /** By SIGTERM, as a profile is written only on a clean exit. */
   async function halt() {
-    if (pid && !hasExited()) {
+    if (pid && !hasExited(pid)) {
       process.kill(pid, 'SIGTERM');
-      await eventually(hasExited, 'Gatehouse exits', 60_000);
+      await eventually(() => hasExited(pid), 'Gatehouse exits', 60_000);
     }
     pid = undefined;
     await workspace.stop();
@@ -108,12 +95,9 @@ export async function prepareGatehouse(
     halt,
     warnings,
     signal: (signal) => process.kill(pid, signal),
-    residentMb: () => megabytes('VmRSS'),
-    peakMb: () => megabytes('VmHWM'),
-    cpuMs() {
-      const [user, system] = statOf(pid)?.slice(FIELD_USER_TICKS) ?? [];
-      return (Number(user) + Number(system)) * MS_PER_TICK;
-    },
+    residentMb: () => residentMbOf(pid),
+    peakMb: () => peakMbOf(pid),
+    cpuMs: () => ({ server: cpuMsOf(pid), postgres: postgres?.cpuMs(), samba: domain.cpuMs() }),
     /** The server's store and directories, in this process. */
     async open() {
       const services = await openServices(loadConfig(file, {}), createLog(process.stderr.fd));

@@ -1,4 +1,6 @@
 // Turns and rounds. A contender is { name, grants, users, caller(grant, user, index), cpuMs?(), stop() }.
+// `cpuMs` gives the processor time so far of each part that serves it: { server, postgres, samba }.
+import { ownCpuMs } from './processes.js';
 
 /** For what runs on V8, which needs some thousand calls to compile the hot paths. */
 export const WARM_UP_TURNS = 4;
@@ -18,6 +20,7 @@ export const median = (values) =>
 export class Series {
   rates = [];
   latencies = [];
+  /** For each turn, by part. */
   cpuMsPerCall = [];
   failures = 0;
   firstFailure;
@@ -42,7 +45,8 @@ export async function takeTurn(contender, grant, seconds, series) {
     series.answer = caller.inspect(await caller.call());
   });
 
-  const before = { calls: series.latencies.length, cpuMs: contender.cpuMs?.() };
+  const cpuMs = () => contender.cpuMs && { ...contender.cpuMs(), callers: ownCpuMs() };
+  const before = { calls: series.latencies.length, cpuMs: cpuMs() };
   const started = performance.now();
   // A caller stops at its first failure.
   await each(async (caller) => {
@@ -53,7 +57,8 @@ export async function takeTurn(contender, grant, seconds, series) {
   });
   const calls = series.latencies.length - before.calls;
   series.rates.push((calls * 1000) / (performance.now() - started));
-  if (contender.cpuMs) series.cpuMsPerCall.push((contender.cpuMs() - before.cpuMs) / calls);
+  const spent = Object.entries(cpuMs() ?? {}).filter(([, ms]) => ms !== undefined);
+  series.cpuMsPerCall.push(Object.fromEntries(spent.map(([part, ms]) => [part, (ms - before.cpuMs[part]) / calls])));
   for (const caller of callers) caller.close();
 }
 

@@ -18,6 +18,7 @@ const NAMES = {
   large: 'large',
 };
 const GRANTS = { password: 'password', refresh: 'refresh', client: 'client credentials', browser: 'browser flow' };
+const PARTS = { server: 'Gatehouse', postgres: 'PostgreSQL', samba: 'Samba', callers: 'callers' };
 
 const whole = (value) => Math.round(value).toLocaleString('en-US');
 const verdict = (isMet) => (isMet ? '' : ' MISS');
@@ -31,6 +32,11 @@ function rateOf(series) {
     ({ rate, rates }) => `${whole(rate)} (${whole(Math.min(...rates))}-${whole(Math.max(...rates))})`,
   );
 }
+
+const cpuOf = (series, part) =>
+  ifGood(series, ({ cpuMsPerCall }) =>
+    part in cpuMsPerCall[0] ? median(cpuMsPerCall.map((parts) => parts[part])).toFixed(2) : '',
+  );
 
 const p99Of = (series) => ifGood(series, ({ latencies }) => quantile(latencies, 0.99).toFixed(1));
 
@@ -58,10 +64,10 @@ function rowsOf({ results, startup, peakMb, scale }) {
     ],
     'p99, ms': forEach(p99Of),
     'Tokens in an answer': forEach((series) => series?.answer ?? ''),
+    'CPU ms for each grant of Gatehouse': Object.entries(PARTS).map(([part, label]) =>
+      row(label, (all) => cpuOf(all.gatehouse, part)),
+    ),
     'Gatehouse process': [
-      row('CPU ms for each grant', (all) =>
-        ifGood(all.gatehouse, ({ cpuMsPerCall }) => median(cpuMsPerCall).toFixed(2)),
-      ),
       ...(startup
         ? [
             ['  ready at first start, ms', under(startup.firstMs, TARGETS.readyMs)],

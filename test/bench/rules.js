@@ -82,7 +82,7 @@ try {
   );
   for (const [name, { rate, cpuMsPerCall }] of Object.entries(refresh)) {
     console.log(
-      `${name}: ${rate.toFixed(0)} refreshes/s, ${median(cpuMsPerCall).toFixed(2)} ms of the server's CPU each`,
+      `${name}: ${rate.toFixed(0)} refreshes/s, ${median(cpuMsPerCall.map(({ server }) => server)).toFixed(2)} ms of the server's CPU each`,
     );
   }
   const ratio = median(refresh.rules.rates.map((rate, round) => rate / refresh.plain.rates[round]));

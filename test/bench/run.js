@@ -3,7 +3,7 @@
 // Exits 1 if any answer was wrong. A missed target is marked in the table, and is no failure.
 import { availableParallelism, cpus, loadavg } from 'node:os';
 import { resolve } from 'node:path';
-import { Command, InvalidArgumentError } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import { sambaObstacle } from '../lab/samba.js';
 import { CALLERS, startBenchDomain } from './domain.js';
 import { startFloor } from './floor.js';
@@ -11,6 +11,7 @@ import { prepareGatehouse } from './gatehouse.js';
 import { startGlewlwyd } from './glewlwyd.js';
 import { startLemonldap } from './lemonldap.js';
 import { runRounds, takeTurn, WARM_UP_TURNS } from './measure.js';
+import { startBenchPostgres } from './postgres.js';
 import { failuresOf, reportOf } from './report.js';
 import { measureScale } from './scale.js';
 import { measureStartup } from './startup.js';
@@ -18,8 +19,8 @@ import { measureStartup } from './startup.js';
 const GRANTS = ['password', 'refresh', 'client', 'browser'];
 const STARTERS = { gatehouse: startGatehouse, glewlwyd: startGlewlwyd, lemonldap: startLemonldap, floor: startFloor };
 
-async function startGatehouse(domain, { profile }) {
-  const gatehouse = await prepareGatehouse(domain, { profile });
+async function startGatehouse(domain, { profile, postgres }) {
+  const gatehouse = await prepareGatehouse(domain, { profile, postgres });
   await gatehouse.start();
   return gatehouse;
 }
@@ -40,6 +41,8 @@ const options = new Command('bench')
   .option('--grants <names>', 'what is measured, with commas', someOf(GRANTS), GRANTS)
   .option('--rounds <count>', 'rounds after the warm-up; 5 at most at scale', upTo(25), 15)
   .option('--seconds <count>', 'the length of a turn', upTo(60), 2)
+  .addOption(new Option('--store <kind>', "Gatehouse's store").choices(['sqlite', 'postgres']).default('sqlite'))
+  .option('--no-startup', 'leave out the timing of starts')
   .option('--no-scale', 'leave out the large set-up, which takes most of the time')
   .option('--profile <folder>', 'write gatehouse.cpuprofile and large.cpuprofile there', (folder) => resolve(folder))
   .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : 2))
@@ -51,14 +54,15 @@ const progress = (step) => console.error(`${process.uptime().toFixed(0).padStart
 async function measure(keep) {
   const { only, rounds, seconds, profile } = options;
   const heading =
-    `${CALLERS} callers, ${rounds} rounds of ${seconds} s${profile ? ', slowed by the profiler' : ''}. Node ${process.versions.node}, ` +
+    `${CALLERS} callers, ${rounds} rounds of ${seconds} s, on ${options.store}${profile ? ', slowed by the profiler' : ''}. Node ${process.versions.node}, ` +
     `${availableParallelism()} cores of ${cpus()[0].model}, load ${loadavg()[0].toFixed(1)} before the run.`;
   progress('starting the domain');
   const domain = keep(await startBenchDomain());
+  const postgres = options.store === 'postgres' ? keep(await startBenchPostgres()) : undefined;
   const contenders = [];
   for (const name of only) {
     progress(`starting ${name}`);
-    contenders.push(keep(await STARTERS[name](domain, options)));
+    contenders.push(keep(await STARTERS[name](domain, { profile, postgres })));
   }
   const turn = (contender, grant, series) => takeTurn(contender, grant, seconds, series);
   const warmUp = (contender, grant, series) =>
@@ -70,9 +74,9 @@ async function measure(keep) {
   if (!gatehouse) return figures;
   const peakMb = gatehouse.peakMb();
   progress('timing starts');
-  const startup = await measureStartup(domain, rounds);
+  const startup = options.startup ? await measureStartup(domain, rounds, postgres) : undefined;
   const atScale = options.scale && options.grants.some((grant) => grant !== 'browser');
-  const scale = atScale ? await measureScale(gatehouse, { ...options, progress, keep }) : undefined;
+  const scale = atScale ? await measureScale(gatehouse, { ...options, postgres, progress, keep }) : undefined;
   return { ...figures, peakMb, startup, scale, warnings: gatehouse.warnings() };
 }
 

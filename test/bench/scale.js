@@ -58,12 +58,12 @@ async function problemsOfWatch({ store }, [disabled, ...others]) {
   return lost === 0 ? problems : [...problems, `${lost} sign-ins were lost`];
 }
 
-export async function measureScale(small, { grants, rounds, seconds, profile, progress, keep }) {
+export async function measureScale(small, { grants, rounds, seconds, profile, postgres, progress, keep }) {
   progress(`loading ${SCALE.users} users and ${SCALE.mappings} groups`);
   const domain = keep(await startBenchDomain());
   const { people, roles } = await fillDomain(domain);
   progress(`storing ${SCALE.sessions} sessions`);
-  const large = keep(await prepareGatehouse(domain, { name: 'large', roles, profile }));
+  const large = keep(await prepareGatehouse(domain, { name: 'large', roles, profile, postgres }));
   const filling = await large.open();
   await fillStore(filling, people).finally(filling.close);
   const starts = [];

@@ -6,12 +6,12 @@ import { median } from './measure.js';
 const SETTLE_MS = 2000;
 
 /** A first start makes the store and the signing key. A restart finds them. */
-export async function measureStartup(domain, rounds) {
+export async function measureStartup(domain, rounds, postgres) {
   const first = [];
   const again = [];
   let idleMb;
   for (let round = 1; round <= rounds; round++) {
-    const gatehouse = await prepareGatehouse(domain);
+    const gatehouse = await prepareGatehouse(domain, { postgres });
     try {
       first.push(await gatehouse.start());
       await gatehouse.halt();

@@ -26,7 +26,8 @@ async function serverAccount() {
   return { uid: Number(await run('id', ['-u', 'postgres'])), gid: Number(await run('id', ['-g', 'postgres'])) };
 }
 
-export async function startPostgres() {
+/** `durable` leaves fsync on, as in production. */
+export async function startPostgres({ durable = false } = {}) {
   const bin = programFolder();
   const account = await serverAccount();
   const port = await freePort();
@@ -49,7 +50,7 @@ export async function startPostgres() {
   }
 
   function resume() {
-    const args = ['-D', data, '-h', HOST, '-p', String(port), '-k', '', '-c', 'fsync=off'];
+    const args = ['-D', data, '-h', HOST, '-p', String(port), '-k', '', '-c', `fsync=${durable}`];
     const ready = () =>
       query('select 1').then(
         () => true,
@@ -63,6 +64,6 @@ export async function startPostgres() {
     const args = ['-D', data, '-U', 'gatehouse', '--auth=trust', '--encoding=UTF8', '--no-locale', '--no-sync'];
     await run(join(bin, 'initdb'), args, { ...account, cwd: workspace.dir });
     await resume();
-    return { host: HOST, port, createDatabase, pause: workspace.stop, resume, stop: workspace.remove };
+    return { host: HOST, port, data, createDatabase, pause: workspace.stop, resume, stop: workspace.remove };
   });
 }
