@@ -10,7 +10,7 @@ import { findProgram } from './workspace.js';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const PACKAGES = `samba samba-ad-dc samba-ad-provision samba-dsdb-modules samba-vfs-modules winbind ldap-utils
-  krb5-user chromium fonts-liberation slapd libkrb5-dev postgresql oathtool apache2 libapache2-mod-auth-openidc
+  krb5-user chromium fonts-liberation slapd libkrb5-dev postgresql pgbouncer oathtool apache2 libapache2-mod-auth-openidc
   389-ds-base libnss3-tools nginx-light caddy curl openssl libapache2-mod-auth-mellon python3-onelogin-saml2 xmlsec1`.split(
   /\s+/,
 );

@@ -16,7 +16,8 @@ const PARTS = {
   },
   openldap: { sign: /\/slapd\.js'/, obstacle: () => onLinux() ?? unless(findProgram('slapd')) },
   '389-ds': { sign: /\/dirsrv\.js'/, obstacle: () => onLinux() ?? unless(findProgram('ns-slapd')) },
-  postgresql: { sign: /(lab|'\.)\/postgres\.js'/, obstacle: () => unless(existsSync('/usr/lib/postgresql')) },
+  postgresql: { sign: /(lab|'\.)\/postgres(-pair)?\.js'/, obstacle: () => unless(existsSync('/usr/lib/postgresql')) },
+  pgbouncer: { sign: /\/pgbouncer\.js'/, obstacle: () => unless(findProgram('pgbouncer')) },
   chromium: {
     sign: /(lab|'\.)\/browser\.js'/,
     obstacle: () => unless(findProgram('chromium') ?? findProgram('chromium-browser')),
