@@ -31,15 +31,15 @@ export class Connection implements Sql {
   }
 
   async all<Row>(text: string, ...values: Value[]): Promise<Row[]> {
-    return this.execute(text, values, (statement) => statement.all(values) as Row[]);
+    return this.execute('all', text, values, (statement) => statement.all(values) as Row[]);
   }
 
   async get<Row>(text: string, ...values: Value[]): Promise<Row | undefined> {
-    return this.execute(text, values, (statement) => withoutTiming(statement.get(values)) as Row | undefined);
+    return this.execute('get', text, values, (statement) => withoutTiming(statement.get(values)) as Row | undefined);
   }
 
   async run(text: string, ...values: Value[]): Promise<number> {
-    return this.execute(text, values, (statement) => statement.run(values).changes);
+    return this.execute('run', text, values, (statement) => statement.run(values).changes);
   }
 
   /** For statements that take no values. */
@@ -51,25 +51,32 @@ export class Connection implements Sql {
     this.driver.close();
   }
 
-  private execute<Result>(text: string, values: Value[], use: (statement: Statement) => Result): Result {
+  private execute<Result>(
+    method: keyof Sql,
+    text: string,
+    values: Value[],
+    use: (statement: Statement) => Result,
+  ): Result {
     // libsql aborts the whole process when it is given a boolean or a Buffer.
     const unfit = values.findIndex((value) => value !== null && typeof value !== 'string' && !Number.isFinite(value));
     if (unfit !== -1) throw new TypeError(`a value of type ${typeof values[unfit]} cannot be stored`);
     return this.call(() => {
-      const statement = this.statements.get(text) ?? this.prepare(text);
+      // Called by one method after another, a statement of libsql's would run with its earlier values.
+      const key = method + text;
+      const statement = this.statements.get(key) ?? this.prepare(key, text);
       try {
         return use(statement);
       } catch (error) {
-        this.statements.delete(text);
+        this.statements.delete(key);
         if (isBusy(asStoreFault(error)) && statement.reader) this.unfinished = () => use(statement);
         throw error;
       }
     });
   }
 
-  private prepare(text: string): Statement {
+  private prepare(key: string, text: string): Statement {
     const statement = this.driver.prepare(text);
-    this.statements.set(text, statement);
+    this.statements.set(key, statement);
     return statement;
   }
 
