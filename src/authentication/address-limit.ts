@@ -19,8 +19,15 @@ export class FailureLimit {
   ) {}
 
   async isReached(): Promise<boolean> {
-    const { length } = await this.failures();
-    return length >= this.limit && length >= (await this.raisedLimit());
+    return this.isFull(await this.failures());
+  }
+
+  /** For a caller who has made no wrong guess. False: the limit is reached, and `isExempt` doesn't hold. */
+  async admit(sub: string | undefined, isExempt: boolean): Promise<boolean> {
+    const failures = await this.failures();
+    if (!isExempt && (await this.isFull(failures))) return false;
+    if (sub !== undefined && failures.length > 0) await this.forgive(sub);
+    return true;
   }
 
   /** Waits behind the failures that are being counted, so that a right guess can't overtake the wrong ones of a burst. */
@@ -60,6 +67,10 @@ export class FailureLimit {
       const typos = forgivesTypos ? failures.filter(isTypo).slice(0, TYPOS_PER_PERSON) : [];
       return failures.filter((failure) => failure.sub !== sub && !typos.includes(failure));
     });
+  }
+
+  private async isFull({ length }: Failure[]): Promise<boolean> {
+    return length >= this.limit && length >= (await this.raisedLimit());
   }
 
   private async raisedLimit(): Promise<number> {

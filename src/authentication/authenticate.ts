@@ -8,8 +8,9 @@ import { accountProblem } from '../policy/account-status.js';
 import { uniqueName } from '../policy/claims.js';
 import { isConcealed, type Reason } from '../policy/refusals.js';
 import type { Needs } from '../services/services.js';
-import { currentAccount, type ReadPersonDeps, readPerson } from '../sessions/read-person.js';
+import { currentAccount, type ReadPersonDeps, readPerson, recollect } from '../sessions/read-person.js';
 import type { Authentication } from '../store/authentication.js';
+import type { Recollection } from '../store/known-states.js';
 import { type FailureLimit, failedNamesOf } from './address-limit.js';
 import { clearShield, type LockoutShieldDeps, shielded } from './lockout-shield.js';
 
@@ -41,7 +42,7 @@ const REFUSAL_MS = 200;
 export async function authenticate(deps: AuthenticateDeps, attempt: PasswordAttempt): Promise<Authenticated> {
   const started = performance.now();
   const failedNames = failedNamesOf(deps, attempt.caller.address);
-  const tried = await tryPassword(deps, attempt, (await failedNames?.isReached()) ?? false);
+  const tried = await tryPassword(deps, attempt, failedNames);
   const outcome = failedNames ? await withinLimit(deps, failedNames, attempt, tried) : tried;
   if (outcome.kind === 'refused' && (isConcealed(outcome.reason) || outcome.reason === 'address-limited')) {
     await sleep(Math.max(0, REFUSAL_MS - (performance.now() - started)));
@@ -63,8 +64,7 @@ async function withinLimit(
     // Keyed, as people do type their password into the name field.
     const name = sealer.sign('failed-name', canonicalName(attempt.typed));
     if ((await names.add(name, account?.sub)) || knownBrowser) return tried;
-  } else if (knownBrowser || !(await names.isReached())) {
-    if (account) await names.forgive(account.sub);
+  } else if (await names.admit(account?.sub, knownBrowser)) {
     return tried;
   }
   return { kind: 'refused', reason: 'address-limited', account };
@@ -84,10 +84,18 @@ export async function authenticateWithoutPassword(
   return noteRefusal(deps, attempt, outcome);
 }
 
-async function tryPassword(deps: AuthenticateDeps, attempt: PasswordAttempt, limited: boolean): Promise<Authenticated> {
+async function tryPassword(
+  deps: AuthenticateDeps,
+  attempt: PasswordAttempt,
+  failedNames: FailureLimit | undefined,
+): Promise<Authenticated> {
   if (!isSendable(attempt.password)) return { kind: 'refused', reason: 'empty-password' };
   const readAt = deps.now();
   const located = await deps.domains.locate(attempt.typed);
+  const [limited, recollection] = await Promise.all([
+    failedNames?.isReached(),
+    located.kind === 'found' ? recollect(deps, located.directory, located.account.sub) : undefined,
+  ]);
   const knownBrowser = located.kind === 'found' && attempt.knowsBrowser(located.account.sub);
   if (limited && !knownBrowser) return { kind: 'refused', reason: 'address-limited' };
   if (located.kind !== 'found') {
@@ -95,7 +103,7 @@ async function tryPassword(deps: AuthenticateDeps, attempt: PasswordAttempt, lim
   }
 
   const { directory } = located;
-  const account = await currentAccount(deps, directory, located.account);
+  const account = await currentAccount(deps, directory, located.account, recollection);
   if (account.locked) {
     // The directory's count starts again when the lock ends, and so must ours.
     await clearShield(deps, account.sub);
@@ -106,7 +114,9 @@ async function tryPassword(deps: AuthenticateDeps, attempt: PasswordAttempt, lim
   );
   if (check.kind !== 'accepted') return { kind: 'refused', reason: reasonOf(check, account), account };
 
-  const outcome = await readAccepted(deps, directory, account.sub, ['pwd']);
+  // Where the account had news, more is known by now.
+  const stillKnown = account === located.account ? recollection : undefined;
+  const outcome = await readAccepted(deps, directory, account.sub, ['pwd'], stillKnown);
   // The time from before the bind: a change made since then must end this sign-in too.
   if (outcome.kind === 'accepted') outcome.authentication.passwordChangedAt = account.passwordChangedAt;
   return outcome;
@@ -117,8 +127,9 @@ async function readAccepted(
   directory: Directory,
   sub: string,
   amr: string[],
+  recollection?: Recollection,
 ): Promise<Authenticated> {
-  const { identity, absence } = await readPerson(deps, directory, sub, 'sign-in');
+  const { identity, absence } = await readPerson(deps, directory, sub, 'sign-in', recollection);
   if (!identity) return { kind: 'refused', reason: absence };
   const problem = accountProblem(identity, deps.now());
   if (problem) return { kind: 'refused', reason: problem, account: identity };

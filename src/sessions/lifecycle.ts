@@ -15,8 +15,13 @@ export interface SignInSource {
   credential?: Credential;
 }
 
+export interface OpenedSession {
+  session: Session;
+  cookie: string;
+}
+
 /**
- * Returns the new cookie, or nothing if what vouched for the person has just been removed.
+ * Returns nothing if what vouched for the person has just been removed.
  * The same person keeps their `sid`, so that their open apps stay signed in.
  */
 export async function openSession(
@@ -24,7 +29,7 @@ export async function openSession(
   earlier: Session | undefined,
   authentication: Authentication,
   source: SignInSource,
-): Promise<string | undefined> {
+): Promise<OpenedSession | undefined> {
   const { config, store } = deps;
   const maxAt = deps.now() + config.session.max * 1000;
   const session: Session = {
@@ -38,7 +43,9 @@ export async function openSession(
   const cookie = newSecret();
   const samePerson = earlier?.authentication.sub === authentication.sub;
   const continues = samePerson && hasSamePassword(earlier.authentication, authentication);
-  if (!continues || !(await store.sessions.replace({ ...session, id: earlier.id }, cookie, source.credential))) {
+  const continued = continues ? { ...session, id: earlier.id } : undefined;
+  const isContinued = continued && (await store.sessions.replace(continued, cookie, source.credential));
+  if (!isContinued) {
     if (earlier) {
       const reason: EventOf<'access'> = samePerson
         ? { code: 'access.lost', cause: 'password-changed' }
@@ -48,7 +55,7 @@ export async function openSession(
     if (!(await store.sessions.create(session, cookie, source.credential))) return undefined;
   }
   recordSignIn(deps, authentication, source);
-  return cookie;
+  return { session: isContinued ? continued : session, cookie };
 }
 
 function hasSamePassword(earlier: Authentication, { passwordChangedAt }: Authentication): boolean {

@@ -19,7 +19,7 @@ import {
 import type { ReplicaAnswer } from '../directory/replicas.js';
 import { type Absence, haveSameRoles } from '../policy/decide.js';
 import type { Needs } from '../services/services.js';
-import type { Recalled } from '../store/known-states.js';
+import type { Recalled, Recollection } from '../store/known-states.js';
 import { digest } from '../store/secrets.js';
 
 export type ReadPersonDeps = Needs<'config' | 'now' | 'policy' | 'store.knownStates'>;
@@ -49,12 +49,13 @@ export async function readPerson(
   directory: Directory,
   sub: string,
   occasion: 'sign-in' | 'recheck' = 'recheck',
+  recollection?: Recollection,
 ): Promise<Reading> {
   if (!isReplicated(directory)) {
     const identity = await directory.read(sub);
     return identity ? { identity, isLagging: false } : { absence: 'deleted', isRecalled: false, isLagging: false };
   }
-  const known = await deps.store.knownStates.recall(sub);
+  const { known } = recollection ?? (await recollect(deps, directory, sub));
   // Leaving a group and joining it again leaves no trace in the person. It matters where a role lets them in.
   const allGroups = occasion === 'sign-in' && deps.config.clients.some((client) => client.allow);
   if (known && !known.isAging && !allGroups) {
@@ -66,14 +67,23 @@ export async function readPerson(
   return readAndRemember(deps, directory, sub, known, allGroups);
 }
 
+export async function recollect(
+  deps: Needs<'store.knownStates'>,
+  directory: Directory,
+  sub: string,
+): Promise<Recollection> {
+  return { known: isReplicated(directory) ? await deps.store.knownStates.recall(sub) : undefined };
+}
+
 /** The account as a controller has it that knows its newest password and state. `checkPassword` then goes there. */
 export async function currentAccount(
   deps: ReadPersonDeps,
   directory: Directory,
   found: SignInAccount,
+  recollection?: Recollection,
 ): Promise<SignInAccount> {
   if (!isReplicated(directory)) return found;
-  const known = await deps.store.knownStates.recall(found.sub);
+  const { known } = recollection ?? (await recollect(deps, directory, found.sub));
   const hasNewPassword = known?.state.hadOtherPassword && found.passwordChangedAt > deps.now() - NEW_PASSWORD_MS;
   const isNews = known ? !agreesWith(known.state, accountValues(found)) : found.disabled || found.expired;
   if (!isNews && !hasNewPassword) return found;

@@ -1,6 +1,7 @@
 import type { Caller } from '../audit/audit.js';
 import { type AccessContext, type App, absenceOf, type Decision, type Denial, decide } from '../policy/decide.js';
 import type { Authentication } from '../store/authentication.js';
+import type { Recollection } from '../store/known-states.js';
 import { endLoss, holdableAs } from './losses.js';
 import { readPerson } from './read-person.js';
 import { reportLoss } from './watch.js';
@@ -18,11 +19,12 @@ export async function recheck(
   deps: RecheckDeps,
   authentication: Authentication,
   request: AccessRequest,
+  recollection?: Recollection,
 ): Promise<Decision | Denial> {
   const directory = deps.domains.get(authentication.domain);
   if (!directory) return { outcome: 'deny', refusal: { code: 'domain-removed' } };
   const { sub } = authentication;
-  const { identity, absence } = await readPerson(deps, directory, sub);
+  const { identity, absence } = await readPerson(deps, directory, sub, 'recheck', recollection);
   const { client, api, caller, ...circumstances } = request;
   const isMisdated = await deps.store.clock.isInFuture(authentication.authAt);
   const context = { address: caller.address, ...circumstances, authentication, isMisdated, now: deps.now() };

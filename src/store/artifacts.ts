@@ -1,4 +1,4 @@
-import { type Database, insert } from './database.js';
+import { type Database, insertion, type Statement } from './database.js';
 import { digest } from './secrets.js';
 import type { Tables } from './tables.js';
 
@@ -7,6 +7,8 @@ export interface Artifact<Payload> {
   usedAt?: number;
 }
 
+export type NewArtifact = [kind: string, secret: string, payload: object, expiresAt: number, alias?: string];
+
 /** Short-lived things that are found by a secret: codes, unfinished sign-ins, opaque tokens. */
 export class Artifacts {
   constructor(
@@ -14,18 +16,8 @@ export class Artifacts {
     private readonly now: () => number,
   ) {}
 
-  async put(kind: string, secret: string, payload: object, expiresAt: number, alias?: string): Promise<void> {
-    const row = {
-      kind,
-      id: digest(secret),
-      alias: alias === undefined ? null : digest(alias),
-      payload: JSON.stringify(payload),
-      used_at: null,
-      expires_at: expiresAt,
-    };
-    const replacing =
-      'on conflict (kind, id) do update set payload = excluded.payload, expires_at = excluded.expires_at';
-    await this.database.write(row.id, (sql) => insert(sql, 'artifacts', row, replacing));
+  async put(...artifact: NewArtifact): Promise<void> {
+    await this.database.writeAtOnce(digest(artifact[1]), putting(...artifact));
   }
 
   get<Payload>(kind: string, secret: string): Promise<Artifact<Payload> | undefined> {
@@ -57,7 +49,7 @@ export class Artifacts {
     secret: string,
   ): Promise<Artifact<Payload> | undefined> {
     const text = `select payload, used_at from artifacts where kind = ? and ${by} = ? and expires_at > ?`;
-    const row = await this.database.read((sql) => sql.get<Tables['artifacts']>(text, kind, digest(secret), this.now()));
+    const [row] = await this.database.lookUp<Tables['artifacts']>(text, kind, digest(secret), this.now());
     return row && { payload: JSON.parse(row.payload) as Payload, usedAt: row.used_at ?? undefined };
   }
 
@@ -67,4 +59,17 @@ export class Artifacts {
       where kind = ? and ${by} = ? and used_at is null and expires_at > ?`;
     return (await this.database.write(key, (sql) => sql.run(text, this.now(), payload, kind, key, this.now()))) === 1;
   }
+}
+
+export function putting(...[kind, secret, payload, expiresAt, alias]: NewArtifact): Statement {
+  const row = {
+    kind,
+    id: digest(secret),
+    alias: alias === undefined ? null : digest(alias),
+    payload: JSON.stringify(payload),
+    used_at: null,
+    expires_at: expiresAt,
+  };
+  const replacing = 'on conflict (kind, id) do update set payload = excluded.payload, expires_at = excluded.expires_at';
+  return insertion('artifacts', row, replacing);
 }

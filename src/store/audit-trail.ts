@@ -1,5 +1,5 @@
 import { allOf, type Condition, firstSlice, NEWEST_FIRST, type Position, type Range } from './audit-slices.js';
-import { type Database, placeholders } from './database.js';
+import { type Database, placeholders, type Statement } from './database.js';
 import { newId } from './secrets.js';
 import type { Tables } from './tables.js';
 import { holdsInAnyCase } from './text-search.js';
@@ -82,15 +82,16 @@ export class AuditTrail {
         count ?? null,
       ],
     );
-    await this.database.write(batch, async (sql) => {
-      while (rows.length > 0) {
-        // Two sizes, so that there are two statements to prepare.
-        const some = rows.splice(0, rows.length >= ROWS_AT_ONCE ? ROWS_AT_ONCE : 1);
-        const text = `insert into audit (id, at, event, sub, username, client, address, request_id, reason, actor,
-          code, occurrences) values ${some.map((row) => `(${placeholders(row)})`).join(', ')}`;
-        await sql.run(text, ...some.flat());
-      }
-    });
+    const inserts: Statement[] = [];
+    while (rows.length > 0) {
+      // Two sizes, so that there are two statements to prepare.
+      const some = rows.splice(0, rows.length >= ROWS_AT_ONCE ? ROWS_AT_ONCE : 1);
+      const text = `insert into audit (id, at, event, sub, username, client, address, request_id, reason, actor,
+        code, occurrences) values ${some.map((row) => `(${placeholders(row)})`).join(', ')}`;
+      inserts.push([text, ...some.flat()]);
+    }
+    // Sent together, as the trail would fall behind a busy server if each waited for a distant database.
+    await this.database.write(batch, (sql) => Promise.all(inserts.map((statement) => sql.run(...statement))));
   }
 
   /** Every matching record, the newest first, read in the background. Nothing is held between two batches. */

@@ -1,10 +1,18 @@
-import { type Database, insert, type Sql } from './database.js';
+import { type Database, GO_AHEAD, insertion, type Statement } from './database.js';
 
 export interface RecordChange<State, Result> {
   result: Result;
   /** Absent: nothing changes. */
-  next?: { state: State; expiresAt: number };
+  next?: TimedState<State>;
 }
+
+export interface TimedState<State> {
+  state: State;
+  expiresAt: number;
+}
+
+const FIND = 'select state from tallies where id = ? and expires_at > ?';
+const REPLACING = 'on conflict (id) do update set state = excluded.state, expires_at = excluded.expires_at';
 
 /** Small expiring records that all instances change atomically. */
 export class ExpiringRecords {
@@ -13,27 +21,37 @@ export class ExpiringRecords {
     private readonly now: () => number,
   ) {}
 
-  get<State>(id: string): Promise<State | undefined> {
-    return this.database.read((sql) => this.find<State>(sql, id));
+  async get<State>(id: string): Promise<State | undefined> {
+    const [row] = await this.database.lookUp<{ state: string }>(FIND, id, this.now());
+    return row && JSON.parse(row.state);
   }
 
   change<State, Result>(id: string, step: (state: State | undefined) => RecordChange<State, Result>): Promise<Result> {
     return this.database.write(id, async (sql) => {
-      const { result, next } = step(await this.find<State>(sql, id));
-      if (next) {
-        const replacing = 'on conflict (id) do update set state = excluded.state, expires_at = excluded.expires_at';
-        await insert(sql, 'tallies', { id, state: JSON.stringify(next.state), expires_at: next.expiresAt }, replacing);
-      }
+      const row = await sql.get<{ state: string }>(FIND, id, this.now());
+      const { result, next } = step(row && JSON.parse(row.state));
+      if (next) await sql.run(...saving(id, next));
       return result;
     });
   }
 
-  private async find<State>(sql: Sql, id: string): Promise<State | undefined> {
-    const row = await sql.get<{ state: string }>(
-      'select state from tallies where id = ? and expires_at > ?',
-      id,
-      this.now(),
-    );
-    return row && (JSON.parse(row.state) as State);
+  async put<State>(id: string, next: TimedState<State>): Promise<void> {
+    await this.database.writeAtOnce(id, saving(id, next));
   }
+
+  /** False, with nothing changed, unless the record is as expected. Undefined expects that there is none. */
+  async swap<State>(id: string, expected: State | undefined, next: TimedState<State>): Promise<boolean> {
+    const replacing = `update tallies set state = ?, expires_at = ?
+      where id = ? and state = ? and expires_at > ? and ${GO_AHEAD}`;
+    const statement: Statement =
+      expected === undefined
+        ? [...saving(id, next, 'where tallies.expires_at <= ?'), this.now()]
+        : [replacing, JSON.stringify(next.state), next.expiresAt, id, JSON.stringify(expected), this.now()];
+    const [changed] = await this.database.writeAtOnce(id, statement);
+    return changed === 1;
+  }
+}
+
+function saving<State>(id: string, { state, expiresAt }: TimedState<State>, condition = ''): Statement {
+  return insertion('tallies', { id, state: JSON.stringify(state), expires_at: expiresAt }, `${REPLACING} ${condition}`);
 }

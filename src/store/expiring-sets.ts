@@ -1,6 +1,9 @@
 import { FAR_AHEAD_MS } from './clock.js';
-import type { Database, Sql } from './database.js';
+import { type Database, insertion, type Statement } from './database.js';
 import { digest } from './secrets.js';
+
+const MEMBER = 'select 1 from marks where bucket = ? and member = ? and expires_at > ?';
+const SIZE = 'select count(*) as size from marks where bucket = ? and expires_at > ? and expires_at <= ?';
 
 /** Sets whose members expire: for "only once", "at most so many" and "one instance at a time". */
 export class ExpiringSets {
@@ -10,27 +13,29 @@ export class ExpiringSets {
   ) {}
 
   /** False when the member is there already. */
-  add(bucket: string, member: string, expiresAt: number): Promise<boolean> {
-    return this.database.write(`${bucket} ${digest(member)}`, (sql) => this.insert(sql, bucket, member, expiresAt));
+  async add(bucket: string, member: string, expiresAt: number): Promise<boolean> {
+    const lock = `${bucket} ${digest(member)}`;
+    const [added] = await this.database.writeAtOnce(lock, this.adding(bucket, member, expiresAt));
+    return added === 1;
   }
 
   /** False when the bucket is full and the member isn't in it. */
   addWithin(limit: number, bucket: string, member: string, expiresAt: number): Promise<boolean> {
     return this.database.write(bucket, async (sql) => {
-      if (await this.contains(sql, bucket, member)) return true;
+      if (await sql.get(MEMBER, bucket, digest(member), this.now())) return true;
       // Members that a clock far ahead has added would keep the bucket full until that date.
-      return (
-        (await this.size(sql, bucket, expiresAt + FAR_AHEAD_MS)) < limit && this.insert(sql, bucket, member, expiresAt)
-      );
+      const row = await sql.get<{ size: number }>(SIZE, bucket, this.now(), expiresAt + FAR_AHEAD_MS);
+      return (row?.size ?? 0) < limit && (await sql.run(...this.adding(bucket, member, expiresAt))) === 1;
     });
   }
 
-  has(bucket: string, member: string): Promise<boolean> {
-    return this.database.read((sql) => this.contains(sql, bucket, member));
+  async has(bucket: string, member: string): Promise<boolean> {
+    return (await this.database.lookUp(MEMBER, bucket, digest(member), this.now())).length > 0;
   }
 
-  count(bucket: string): Promise<number> {
-    return this.database.read((sql) => this.size(sql, bucket));
+  async count(bucket: string): Promise<number> {
+    const [row] = await this.database.lookUp<{ size: number }>(SIZE, bucket, this.now(), Number.MAX_SAFE_INTEGER);
+    return row?.size ?? 0;
   }
 
   /** With no member, empties the bucket. */
@@ -42,19 +47,9 @@ export class ExpiringSets {
     );
   }
 
-  private async insert(sql: Sql, bucket: string, member: string, expiresAt: number): Promise<boolean> {
-    const text = `insert into marks (bucket, member, expires_at) values (?, ?, ?)
-      on conflict (bucket, member) do update set expires_at = excluded.expires_at where marks.expires_at <= ?`;
-    return (await sql.run(text, bucket, digest(member), expiresAt, this.now())) === 1;
-  }
-
-  private async contains(sql: Sql, bucket: string, member: string): Promise<boolean> {
-    const text = 'select 1 from marks where bucket = ? and member = ? and expires_at > ?';
-    return (await sql.get(text, bucket, digest(member), this.now())) !== undefined;
-  }
-
-  private async size(sql: Sql, bucket: string, latest = Number.MAX_SAFE_INTEGER): Promise<number> {
-    const text = 'select count(*) as size from marks where bucket = ? and expires_at > ? and expires_at <= ?';
-    return (await sql.get<{ size: number }>(text, bucket, this.now(), latest))?.size ?? 0;
+  private adding(bucket: string, member: string, expiresAt: number): Statement {
+    const ifExpired =
+      'on conflict (bucket, member) do update set expires_at = excluded.expires_at where marks.expires_at <= ?';
+    return [...insertion('marks', { bucket, member: digest(member), expires_at: expiresAt }, ifExpired), this.now()];
   }
 }

@@ -1,4 +1,5 @@
-import type { ExpiringRecords, RecordChange } from './expiring-records.js';
+import { LRUCache } from 'lru-cache';
+import type { ExpiringRecords, RecordChange, TimedState } from './expiring-records.js';
 import type { ExpiringSets } from './expiring-sets.js';
 
 export interface Failure {
@@ -58,17 +59,34 @@ export interface LockoutCount {
 
 /** The lockout shield's count of each person's wrong passwords. */
 export class LockoutCounts {
-  constructor(private readonly records: ExpiringRecords) {}
+  /** What this instance last wrote. It is only a guess at what is stored, which saves reading that first. */
+  private readonly written = new LRUCache<string, TimedState<LockoutCount>>({ max: 2000 });
+
+  constructor(
+    private readonly records: ExpiringRecords,
+    private readonly now: () => number,
+  ) {}
 
   get(sub: string): Promise<LockoutCount | undefined> {
     return this.records.get(`shield ${sub}`);
   }
 
-  change<Result>(
+  /** `step` may run twice, and must leave the count that it is given as it is. */
+  async change<Result>(
     sub: string,
     step: (count: LockoutCount | undefined) => RecordChange<LockoutCount, Result>,
   ): Promise<Result> {
-    return this.records.change(`shield ${sub}`, step);
+    const id = `shield ${sub}`;
+    const stepAndNote = (count: LockoutCount | undefined): RecordChange<LockoutCount, Result> => {
+      const change = step(count);
+      if (change.next) this.written.set(sub, change.next);
+      return change;
+    };
+    const last = this.written.get(sub);
+    const guess = last && last.expiresAt > this.now() ? last.state : undefined;
+    const { result, next } = stepAndNote(guess);
+    if (next && (await this.records.swap(id, guess, next))) return result;
+    return this.records.change(id, stepAndNote);
   }
 }
 

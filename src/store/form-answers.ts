@@ -1,4 +1,4 @@
-import type { Database } from './database.js';
+import { type Database, GO_AHEAD } from './database.js';
 import type { ExpiringRecords } from './expiring-records.js';
 import { digest } from './secrets.js';
 
@@ -25,23 +25,19 @@ export class FormAnswers {
   }
 
   /** True for one caller, who must `keep` or `release` it. `outdated` is an answer that the caller has no use for. */
-  claim(key: string, expiresAt: number, outdated?: string): Promise<boolean> {
-    return this.records.change<FormRecord, boolean>(idOf(key), (found) =>
-      found && (outdated === undefined || found.sealed !== outdated)
-        ? { result: false }
-        : { result: true, next: { state: {}, expiresAt } },
-    );
+  claim(key: string, expiresAt: number, outdated?: FormRecord): Promise<boolean> {
+    return this.records.swap<FormRecord>(idOf(key), outdated, { state: {}, expiresAt });
   }
 
   /** Each person has an allowance, and all strangers share one. Past it, the answer is not kept. */
   async keep(key: string, sub: string | undefined, sealed: string, expiresAt: number): Promise<void> {
     if (!this.spend(sub ?? '', sealed.length)) return this.release(key);
-    await this.records.change(idOf(key), () => ({ result: undefined, next: { state: { sealed }, expiresAt } }));
+    await this.records.put<FormRecord>(idOf(key), { state: { sealed }, expiresAt });
   }
 
   async release(key: string): Promise<void> {
     const id = idOf(key);
-    await this.database.write(id, (sql) => sql.run('delete from tallies where id = ?', id));
+    await this.database.writeAtOnce(id, [`delete from tallies where id = ? and ${GO_AHEAD}`, id]);
   }
 
   private spend(holder: string, bytes: number): boolean {

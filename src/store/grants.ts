@@ -1,7 +1,17 @@
+import { type NewArtifact, putting } from './artifacts.js';
 import { type Authentication, fromAuthenticationColumns, toAuthenticationColumns } from './authentication.js';
-import { type Database, insert, type Sql } from './database.js';
+import { type Database, GO_AHEAD, insertion, type Statement } from './database.js';
+import { KNOWN_COLUMNS, type KnownColumns, type Recollection, recalledFrom } from './known-states.js';
+import {
+  addingToken,
+  forgettingUsedTokens,
+  type NewRefreshToken,
+  spendingToken,
+  takeBack,
+  type Unanswered,
+} from './refresh-tokens.js';
 import { digest } from './secrets.js';
-import { addApp, keepAlive } from './sessions.js';
+import { addingApp, keepingAlive } from './sessions.js';
 import type { GrantState, Tables } from './tables.js';
 
 /** One person's access through one client: the family of all the tokens that stem from one sign-in. */
@@ -25,15 +35,12 @@ export interface Grant {
   maxAt: number;
 }
 
-export interface NewRefreshToken {
-  secret: string;
-  expiresAt: number;
-  /** The token itself proves which grant it is from, so it needs no row once it is used. */
-  namesGrant?: boolean;
+/** With what is known of its person, which the same read brings. */
+export interface FoundGrant extends Recollection {
+  grant: Grant;
 }
 
-export interface FoundRefreshToken {
-  grant: Grant;
+export interface FoundRefreshToken extends FoundGrant {
   usedAt?: number;
   expiresAt: number;
 }
@@ -43,19 +50,14 @@ export type Spent = { kind: 'code' } | { kind: 'refresh-token'; secret: string; 
 
 export type Advanced = 'advanced' | 'ended' | 'reused';
 
-/** A refresh whose commit failed in a way that doesn't tell whether it took effect. Its caller got no new token. */
-interface Unanswered {
-  sub: string;
-  spentHash: string;
-  newHash: string;
-  usedAt: number;
-}
-
 /** The condition that a grant is live. It takes the time twice. */
 const IS_LIVE = `grants.expires_at > ? and (grants.state = 'free'
   or exists (select 1 from sessions where sessions.id = grants.session_id and sessions.expires_at > ?))`;
 
-type TokenRow = Tables['grants'] & { used_at: number | null; token_expires_at: number };
+const WITH_KNOWN = 'grants left join known_states on known_states.sub = grants.sub';
+
+type FoundRow = Tables['grants'] & KnownColumns;
+type TokenRow = FoundRow & { used_at: number | null; token_expires_at: number };
 
 export class Grants {
   private readonly unanswered = new Set<Unanswered>();
@@ -67,14 +69,23 @@ export class Grants {
   ) {}
 
   async create(grant: Grant, token?: NewRefreshToken): Promise<void> {
-    await this.database.write(grant.authentication.sub, async (sql) => {
-      await insert(sql, 'grants', toRow(grant));
-      if (token) await addToken(sql, grant.id, token);
-    });
+    const added = token ? [addingToken(grant.id, token)] : [];
+    await this.database.writeAtOnce(grant.authentication.sub, insertion('grants', toRow(grant)), ...added);
+  }
+
+  async createWithCode(grant: Grant, ...code: NewArtifact): Promise<void> {
+    await this.database.writeAtOnce(grant.authentication.sub, insertion('grants', toRow(grant)), putting(...code));
   }
 
   async byId(id: string): Promise<Grant | undefined> {
     return (await this.live('id', id))[0];
+  }
+
+  async find(id: string): Promise<FoundGrant | undefined> {
+    const now = this.now();
+    const text = `select grants.*, ${KNOWN_COLUMNS} from ${WITH_KNOWN} where id = ? and ${IS_LIVE}`;
+    const [row] = await this.database.lookUp<FoundRow>(text, id, now, now);
+    return row && { grant: fromRow(row), known: recalledFrom(row, now) };
   }
 
   async ofPerson(sub: string): Promise<Grant[]> {
@@ -84,65 +95,35 @@ export class Grants {
   async byRefreshToken(secret: string, { evenExpired = false } = {}): Promise<FoundRefreshToken | undefined> {
     if (this.unanswered.size > 0) await this.takeBackUnanswered(digest(secret));
     const now = this.now();
-    const text = `select grants.*, used_at, refresh_tokens.expires_at as token_expires_at
-      from refresh_tokens join grants on grants.id = grant_id
+    const text = `select grants.*, ${KNOWN_COLUMNS}, used_at, refresh_tokens.expires_at as token_expires_at
+      from ${WITH_KNOWN} join refresh_tokens on grants.id = grant_id
       where hash = ? and ${IS_LIVE}`;
-    const row = await this.database.read((sql) => sql.get<TokenRow>(text, digest(secret), now, now));
+    const [row] = await this.database.lookUp<TokenRow>(text, digest(secret), now, now);
     if (!row || (row.token_expires_at <= now && !evenExpired)) return undefined;
-    return { grant: fromRow(row), usedAt: row.used_at ?? undefined, expiresAt: row.token_expires_at };
+    const token = { usedAt: row.used_at ?? undefined, expiresAt: row.token_expires_at };
+    return { grant: fromRow(row), known: recalledFrom(row, now), ...token };
   }
 
   /** Spends a code or a refresh token, saves `next`, and counts it as activity of the session, in one step. */
-  advance(next: Grant, spent: Spent, token: NewRefreshToken, sessionIdleMs: number): Promise<Advanced> {
-    const { sub } = next.authentication;
-    let spentAt: number | undefined;
-    const advanced = this.database.write<Advanced>(sub, async (sql) => {
-      const now = this.now();
-      const current = await sql.get<{ state: GrantState; expires_at: number }>(
-        `select state, expires_at from grants where id = ? and ${IS_LIVE}`,
-        next.id,
-        now,
-        now,
-      );
-      if (!current) return 'ended';
-      const fresh = spent.kind === 'code' ? current.state === 'pending' : await spendToken(sql, spent, now);
-      if (!fresh) {
-        await sql.run('delete from grants where id = ?', next.id);
-        return 'reused';
-      }
-      const { state, key_thumbprint, resource, address, last_used_at, expires_at, max_at } = toRow(next);
-      const text =
-        'update grants set state = ?, key_thumbprint = ?, resource = ?, address = ?, last_used_at = ?, expires_at = ?, max_at = ? where id = ?';
-      // Expiries from a clock that has jumped back would have passed by the time that it is right again.
-      const isBehind = this.isClockBehind();
-      const earliest = isBehind && spent.kind === 'refresh-token' ? current.expires_at : 0;
-      await sql.run(
-        text,
-        state,
-        key_thumbprint,
-        resource,
-        address,
-        last_used_at,
-        Math.max(expires_at, earliest),
-        max_at,
-        next.id,
-      );
-      await addToken(sql, next.id, { ...token, expiresAt: Math.max(token.expiresAt, earliest) });
-      if (spent.kind === 'refresh-token') await forgetUsedTokens(sql, next.id, now - spent.graceMs);
-      if (next.sessionId !== undefined) {
-        if (spent.kind === 'code') await addApp(sql, next.sessionId, next.clientId);
-        const isActivity = spent.kind === 'code' || state === 'bound';
-        if (isActivity) await keepAlive(sql, next.sessionId, now, sessionIdleMs, isBehind);
-      }
-      spentAt = now;
-      return 'advanced';
-    });
-    return advanced.catch((error) => {
-      if (spent.kind === 'refresh-token' && spentAt !== undefined) {
-        this.unanswered.add({ sub, spentHash: digest(spent.secret), newHash: digest(token.secret), usedAt: spentAt });
-      }
-      throw error;
-    });
+  async advance(next: Grant, spent: Spent, token: NewRefreshToken, sessionIdleMs: number): Promise<Advanced> {
+    // Expiries from a clock that has jumped back would have passed by the time that it is right again.
+    const isBehind = this.isClockBehind();
+    const earliest = isBehind && spent.kind === 'refresh-token' ? ((await this.byId(next.id))?.expiresAt ?? 0) : 0;
+    const grant = { ...next, expiresAt: Math.max(next.expiresAt, earliest) };
+    const now = this.now();
+    const effects = [addingToken(grant.id, { ...token, expiresAt: Math.max(token.expiresAt, earliest) })];
+    if (grant.sessionId !== undefined) {
+      if (spent.kind === 'code') effects.push(addingApp(grant.sessionId, grant.clientId));
+      const isActivity = spent.kind === 'code' || grant.state === 'bound';
+      if (isActivity) effects.push(keepingAlive(grant.sessionId, now, sessionIdleMs, isBehind));
+    }
+    const isSaved = await (spent.kind === 'code'
+      ? this.redeem(grant, now, effects)
+      : this.refresh(grant, spent, token, now, effects));
+    if (isSaved) return 'advanced';
+    const ending: Statement = [`delete from grants where id = ? and ${IS_LIVE} and ${GO_AHEAD}`, grant.id, now, now];
+    const [wasLive] = await this.database.writeAtOnce(grant.authentication.sub, ending);
+    return wasLive === 1 ? 'reused' : 'ended';
   }
 
   /** Makes those tokens unspent again, so that an outage longer than the grace doesn't cost them. */
@@ -158,41 +139,50 @@ export class Grants {
     await this.database.write(grant.authentication.sub, (sql) => sql.run('delete from grants where id = ?', grant.id));
   }
 
+  private async redeem(grant: Grant, now: number, effects: Statement[]): Promise<boolean> {
+    const redeeming = saving(grant, [`state = 'pending' and ${IS_LIVE}`, now, now]);
+    const [saved] = await this.database.writeAtOnce(grant.authentication.sub, redeeming, ...effects);
+    return saved === 1;
+  }
+
+  private async refresh(
+    grant: Grant,
+    spent: Extract<Spent, { kind: 'refresh-token' }>,
+    token: NewRefreshToken,
+    now: number,
+    effects: Statement[],
+  ): Promise<boolean> {
+    const { sub } = grant.authentication;
+    const isLive: Statement = [`exists (select 1 from grants where id = ? and ${IS_LIVE})`, grant.id, now, now];
+    try {
+      // Saving finds no row if the grant has ended while this waited for the lock.
+      const [, saved] = await this.database.writeAtOnce(
+        sub,
+        spendingToken(spent, now, isLive),
+        saving(grant, ['true']),
+        forgettingUsedTokens(grant.id, now - spent.graceMs),
+        ...effects,
+      );
+      return saved === 1;
+    } catch (error) {
+      const spentHash = digest(spent.secret);
+      this.unanswered.add({ sub, grantId: grant.id, spentHash, newSecret: token.secret, usedAt: now });
+      throw error;
+    }
+  }
+
   private async live(by: 'id' | 'sub', value: string): Promise<Grant[]> {
     const text = `select * from grants where ${by} = ? and ${IS_LIVE}`;
     const now = this.now();
-    return (await this.database.read((sql) => sql.all<Tables['grants']>(text, value, now, now))).map(fromRow);
+    return (await this.database.lookUp<Tables['grants']>(text, value, now, now)).map(fromRow);
   }
 }
 
-async function spendToken(sql: Sql, spent: { secret: string; graceMs: number }, now: number): Promise<boolean> {
-  const hash = digest(spent.secret);
-  if (await sql.run('update refresh_tokens set used_at = ? where hash = ? and used_at is null', now, hash)) return true;
-  // Another instance's clock may be ahead, so no grace must not depend on the times.
-  if (spent.graceMs === 0) return false;
-  // Moving the time by 1 ms shows `takeBack` that the token has been used again.
-  const again = 'update refresh_tokens set used_at = used_at - 1 where hash = ? and used_at > ?';
-  return (await sql.run(again, hash, now - spent.graceMs)) === 1;
-}
-
-function forgetUsedTokens(sql: Sql, grantId: string, usedBefore: number): Promise<number> {
-  const text = 'delete from refresh_tokens where grant_id = ? and names_grant = 1 and used_at < ?';
-  return sql.run(text, grantId, usedBefore);
-}
-
-async function takeBack(sql: Sql, { spentHash, newHash, usedAt }: Unanswered): Promise<void> {
-  if ((await sql.run('delete from refresh_tokens where hash = ?', newHash)) === 0) return;
-  await sql.run('update refresh_tokens set used_at = null where hash = ? and used_at = ?', spentHash, usedAt);
-}
-
-function addToken(sql: Sql, grantId: string, { secret, expiresAt, namesGrant }: NewRefreshToken): Promise<number> {
-  return insert(sql, 'refresh_tokens', {
-    hash: digest(secret),
-    grant_id: grantId,
-    used_at: null,
-    expires_at: expiresAt,
-    names_grant: namesGrant ? 1 : 0,
-  });
+function saving(grant: Grant, [condition, ...values]: Statement): Statement {
+  const { state, key_thumbprint, resource, address, last_used_at, expires_at, max_at, id } = toRow(grant);
+  const text = `update grants set state = ?, key_thumbprint = ?, resource = ?, address = ?, last_used_at = ?,
+    expires_at = ?, max_at = ? where id = ? and ${condition} and ${GO_AHEAD}`;
+  return [text, state, key_thumbprint, resource, address, last_used_at, expires_at, max_at, id, ...values];
 }
 
 function toRow(grant: Grant): Tables['grants'] {

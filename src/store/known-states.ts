@@ -1,5 +1,5 @@
 import type { KnownState } from '../directory/known-state.js';
-import { type Database, insert } from './database.js';
+import { type Database, insertion } from './database.js';
 
 /** Active Directory's tombstone lifetime. A controller that is further behind is never let back in. */
 const KEPT_MS = 180 * 24 * 3600_000;
@@ -12,6 +12,26 @@ export interface Recalled {
   isAging: boolean;
 }
 
+/** What was recalled of a person earlier in the same request, so that it isn't read again. */
+export interface Recollection {
+  known: Recalled | undefined;
+}
+
+export interface KnownColumns {
+  known_state: string | null;
+  known_until: number | null;
+}
+
+/** For a query that joins `known_states`. */
+export const KNOWN_COLUMNS = 'known_states.state as known_state, known_states.expires_at as known_until';
+
+export function recalledFrom(
+  { known_state: text, known_until: until }: KnownColumns,
+  now: number,
+): Recalled | undefined {
+  return text === null ? undefined : { state: JSON.parse(text), text, isAging: Number(until) < now + KEPT_MS / 2 };
+}
+
 /** One row for each person of an Active Directory domain, with the newest that any controller has said of them. */
 export class KnownStates {
   constructor(
@@ -21,22 +41,23 @@ export class KnownStates {
 
   /** Only the sweep makes one expire, so that a wrong clock forgets nothing. */
   async recall(sub: string): Promise<Recalled | undefined> {
-    const row = await this.database.read((sql) =>
-      sql.get<{ state: string; expires_at: number }>('select state, expires_at from known_states where sub = ?', sub),
+    const [row] = await this.database.lookUp<KnownColumns>(
+      `select ${KNOWN_COLUMNS} from known_states where sub = ?`,
+      sub,
     );
-    return row && { state: JSON.parse(row.state), text: row.state, isAging: row.expires_at < this.now() + KEPT_MS / 2 };
+    return row && recalledFrom(row, this.now());
   }
 
   /** False, with nothing saved, if the row has become something else since it was recalled. */
-  save(sub: string, state: KnownState, earlier: Recalled | undefined): Promise<boolean> {
+  async save(sub: string, state: KnownState, earlier: Recalled | undefined): Promise<boolean> {
     const row = { sub, state: JSON.stringify(state), expires_at: this.now() + KEPT_MS };
-    return this.database.write(`known ${sub}`, async (sql) => {
-      const stored = await sql.get<{ state: string }>('select state from known_states where sub = ?', sub);
-      if (stored && stored.state !== earlier?.text) return stored.state === row.state;
-      const replacing = 'on conflict (sub) do update set state = excluded.state, expires_at = excluded.expires_at';
-      await insert(sql, 'known_states', row, replacing);
-      return true;
-    });
+    const ifUnchanged = `on conflict (sub) do update set state = excluded.state, expires_at = excluded.expires_at
+      where known_states.state in (?, excluded.state)`;
+    const [saved] = await this.database.writeAtOnce(`known ${sub}`, [
+      ...insertion('known_states', row, ifUnchanged),
+      earlier?.text ?? null,
+    ]);
+    return saved === 1;
   }
 
   /** With no `sub`, everyone. Resolves to how many were known. */

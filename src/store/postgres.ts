@@ -1,21 +1,30 @@
-import type { Database, Sql, Work } from './database.js';
+import { type Database, type Sql, type Statement, StoreUnavailable, type Value, type Work } from './database.js';
 import { formatOf, migrate, STORE_VERSION } from './migrations.js';
 import { PostgresPool } from './postgres-pool.js';
-import { statementsOf } from './postgres-statements.js';
+import { asOne, LOCKING, Statements } from './postgres-statements.js';
 
 const DEADLINE_MS = 5000;
 const BACKGROUND_DEADLINE_MS = 60_000;
 /** Indexing a long audit trail takes minutes. */
 const UPGRADE_DEADLINE_MS = 3_600_000;
 
+const MOST_LOOK_UPS_TOGETHER = 16;
+
 /** The planner can't tell that two bounds on `(at, id)` are close, and would read the whole table for each slice. */
 const SLICE_PLANS =
   'set local enable_seqscan = off; set local jit = off; set local max_parallel_workers_per_gather = 0';
+
+/** The look-ups that wait for the same connection. */
+interface LookUps {
+  statements: Statement[];
+  outcomes: Promise<PromiseSettledResult<unknown[]>[]>;
+}
 
 export class PostgresDatabase implements Database {
   private readonly pool: PostgresPool;
   /** Apart, so that long reads take no connection from a sign-in. */
   private readonly backgroundPool: PostgresPool;
+  private waiting?: LookUps;
 
   constructor(
     private readonly url: string,
@@ -32,28 +41,30 @@ export class PostgresDatabase implements Database {
   }
 
   read<T>(work: Work<T>): Promise<T> {
-    return this.pool.use((lent) => work(statementsOf(lent)));
+    return runOn(this.pool, (sql) => (sql.hasPooler ? inTransaction(sql, [], work) : work(sql)));
+  }
+
+  async lookUp<Row>(...statement: [text: string, ...values: Value[]]): Promise<Row[]> {
+    if (!this.waiting || this.waiting.statements.length === MOST_LOOK_UPS_TOGETHER) this.waiting = this.newLookUps();
+    const index = this.waiting.statements.push(statement) - 1;
+    const outcome = (await this.waiting.outcomes)[index];
+    if (outcome?.status !== 'fulfilled') throw outcome?.reason;
+    return outcome.value as Row[];
   }
 
   readInBackground<T>(work: Work<T>): Promise<T> {
-    return this.backgroundPool.use(async (lent) => {
-      const sql = statementsOf(lent);
-      await sql.run(`begin read only; ${SLICE_PLANS}`);
-      const result = await work(sql);
-      await sql.run('commit');
-      return result;
-    });
+    return runOn(this.backgroundPool, (sql) =>
+      inTransaction(sql, [[`set transaction read only; ${SLICE_PLANS}`]], work),
+    );
   }
 
   write<T>(lock: string, work: Work<T>): Promise<T> {
-    return this.read(async (sql) => {
-      // Each statement must see what was committed before the lock was had, whatever the database's default is.
-      await sql.run('begin isolation level read committed');
-      await sql.run('select pg_advisory_xact_lock(hashtextextended(?, 0))', lock);
-      const result = await work(sql);
-      await sql.run('commit');
-      return result;
-    });
+    return runOn(this.pool, (sql) => inTransaction(sql, [[LOCKING, lock]], work));
+  }
+
+  async writeAtOnce(lock: string, ...statements: Statement[]): Promise<number[]> {
+    const [row] = await runOn(this.pool, (sql) => sql.alone<{ counts: number[] }>(asOne(lock, statements)));
+    return row?.counts ?? [];
   }
 
   async hasTable(sql: Sql, name: string): Promise<boolean> {
@@ -64,4 +75,32 @@ export class PostgresDatabase implements Database {
   async close(): Promise<void> {
     await Promise.all([this.pool.close(), this.backgroundPool.close()]);
   }
+
+  private newLookUps(): LookUps {
+    const statements: Statement[] = [];
+    const close = (): void => {
+      if (this.waiting?.statements === statements) this.waiting = undefined;
+    };
+    const outcomes = runOn(this.pool, async (sql) => {
+      close();
+      // One that is wrong fails alone. An outage fails all, so that the connection is given up.
+      const settled = await Promise.allSettled(statements.map((statement) => sql.alone(statement)));
+      for (const one of settled)
+        if (one.status === 'rejected' && one.reason instanceof StoreUnavailable) throw one.reason;
+      return settled;
+    });
+    outcomes.catch(close);
+    return { statements, outcomes };
+  }
+}
+
+function runOn<T>(pool: PostgresPool, work: (sql: Statements) => Promise<T>): Promise<T> {
+  return pool.use((lent) => work(new Statements(lent, pool.timeouts)));
+}
+
+async function inTransaction<T>(sql: Statements, opening: Statement[], work: Work<T>): Promise<T> {
+  await Promise.all([sql.begin(), ...opening.map((statement) => sql.run(...statement))]);
+  const result = await work(sql);
+  await sql.run('commit');
+  return result;
 }

@@ -1,5 +1,5 @@
 import { type Authentication, fromAuthenticationColumns, toAuthenticationColumns } from './authentication.js';
-import { type Database, insert, type Sql } from './database.js';
+import { type Database, GO_AHEAD, insert, insertion, type Sql, type Statement } from './database.js';
 import { digest } from './secrets.js';
 import type { Tables } from './tables.js';
 
@@ -35,8 +35,13 @@ export class Sessions {
   ) {}
 
   /** False when what vouched for it has been removed meanwhile. */
-  create(session: Session, cookie: string, credential?: Credential): Promise<boolean> {
-    return this.database.write(session.authentication.sub, async (sql) => {
+  async create(session: Session, cookie: string, credential?: Credential): Promise<boolean> {
+    const { sub } = session.authentication;
+    if (!restsOnStore(session.authentication, credential)) {
+      await this.database.writeAtOnce(sub, insertion('sessions', toRow(session, cookie)));
+      return true;
+    }
+    return this.database.write(sub, async (sql) => {
       if (!(await isCredentialCurrent(sql, session.authentication, credential))) return false;
       await insert(sql, 'sessions', toRow(session, cookie));
       return true;
@@ -47,10 +52,10 @@ export class Sessions {
   replace(session: Session, cookie: string, credential?: Credential): Promise<boolean> {
     return this.database.write(session.authentication.sub, async (sql) => {
       if (!(await isCredentialCurrent(sql, session.authentication, credential))) return false;
-      if ((await sql.run('delete from sessions where id = ? and expires_at > ?', session.id, this.now())) === 0)
-        return false;
-      await insert(sql, 'sessions', toRow(session, cookie));
-      return true;
+      const row = toRow(session, cookie);
+      // An update, so that a write which waits for the lock meanwhile still finds the row.
+      const text = `update sessions set ${Object.keys(row).join(' = ?, ')} = ? where id = ? and expires_at > ?`;
+      return (await sql.run(text, ...Object.values(row), session.id, this.now())) === 1;
     });
   }
 
@@ -67,20 +72,18 @@ export class Sessions {
   }
 
   /** False when the session has ended meanwhile. An app that joins again keeps its data, unless it brings new. */
-  join(session: Session, clientId: string, idleMs: number, data?: AppData): Promise<boolean> {
-    return this.database.write(session.authentication.sub, async (sql) => {
-      if (!(await this.isLive(sql, session))) return false;
-      await addApp(sql, session.id, clientId, data);
-      await keepAlive(sql, session.id, this.now(), idleMs, true);
-      return true;
-    });
+  async join(session: Session, clientId: string, idleMs: number, data?: AppData): Promise<boolean> {
+    const [isLive] = await this.database.writeAtOnce(
+      session.authentication.sub,
+      keepingAlive(session.id, this.now(), idleMs, true),
+      addingApp(session.id, clientId, data),
+    );
+    return isLive === 1;
   }
 
   /** Counts as activity. A session that has expired stays so. */
-  extend(session: Session, idleMs: number): Promise<void> {
-    return this.database.write(session.authentication.sub, async (sql) => {
-      if (await this.isLive(sql, session)) await keepAlive(sql, session.id, this.now(), idleMs, true);
-    });
+  async extend(session: Session, idleMs: number): Promise<void> {
+    await this.database.writeAtOnce(session.authentication.sub, keepingAlive(session.id, this.now(), idleMs, true));
   }
 
   async participantsOf(sessionId: string): Promise<Participant[]> {
@@ -96,13 +99,9 @@ export class Sessions {
     return this.database.read((sql) => sql.all(text, sub));
   }
 
-  private async isLive(sql: Sql, { id }: Session): Promise<boolean> {
-    return (await sql.get('select 1 from sessions where id = ? and expires_at > ?', id, this.now())) !== undefined;
-  }
-
   private async live(by: 'id' | 'cookie_hash' | 'sub', value: string): Promise<Session[]> {
     const text = `select * from sessions where ${by} = ? and expires_at > ?`;
-    const rows = await this.database.read((sql) => sql.all<Tables['sessions']>(text, value, this.now()));
+    const rows = await this.database.lookUp<Tables['sessions']>(text, value, this.now());
     return rows.map((row) => ({
       id: row.id,
       authentication: fromAuthenticationColumns(row),
@@ -116,40 +115,42 @@ export class Sessions {
 }
 
 /** Runs inside a write that locks the session's person. */
-export function addApp(sql: Sql, sessionId: string, clientId: string, data?: AppData): Promise<number> {
+export function addingApp(sessionId: string, clientId: string, data?: AppData): Statement {
   const row = { session_id: sessionId, client_id: clientId, data: data ? JSON.stringify(data) : null };
   const action = data ? 'update set data = excluded.data' : 'nothing';
-  return insert(sql, 'session_apps', row, `on conflict (session_id, client_id) do ${action}`);
+  return insertion('session_apps', row, `on conflict (session_id, client_id) do ${action}`);
 }
 
 export function parseAppData(stored: string | null): AppData | undefined {
   return stored === null ? undefined : JSON.parse(stored);
 }
 
-export function keepAlive(
-  sql: Sql,
-  sessionId: string,
-  now: number,
-  idleMs: number,
-  onlyLater: boolean,
-): Promise<number> {
+/** It changes a row if the session is live. With `onlyLater`, neither of its times goes back. */
+export function keepingAlive(sessionId: string, now: number, idleMs: number, onlyLater: boolean): Statement {
   const until = now + idleMs;
-  const text = `update sessions set last_used_at = ?, expires_at = case when max_at < ? then max_at else ? end
-    where id = ? and expires_at < ?`;
-  return sql.run(text, now, until, until, sessionId, onlyLater ? until : Number.MAX_SAFE_INTEGER);
+  const staysFrom = onlyLater ? until : Number.MAX_SAFE_INTEGER;
+  const text = `update sessions set last_used_at = case when expires_at >= ? then last_used_at else ? end,
+    expires_at = case when expires_at >= ? then expires_at when max_at < ? then max_at else ? end
+    where id = ? and expires_at > ? and ${GO_AHEAD}`;
+  return [text, staysFrom, now, staysFrom, until, until, sessionId, now];
+}
+
+function restsOnStore({ amr }: Authentication, credential: Credential | undefined): boolean {
+  return credential !== undefined || amr.includes('mfa');
 }
 
 /** Checked in the same write as the session, so that a reset can't fall between the two. */
 async function isCredentialCurrent(
   sql: Sql,
-  { sub, amr }: Authentication,
+  authentication: Authentication,
   credential: Credential | undefined,
 ): Promise<boolean> {
+  if (!restsOnStore(authentication, credential)) return true;
+  const { sub } = authentication;
   if (credential?.kind === 'link') {
     const text = 'select 1 from upstream_links where sub = ? and issuer = ? and subject = ?';
     return (await sql.get(text, sub, credential.issuer, credential.subject)) !== undefined;
   }
-  if (!credential && !amr.includes('mfa')) return true;
   const factors = await sql.all<{ id: string }>('select id from factors where sub = ?', sub);
   return factors.some(({ id }) => !credential || id === credential.id);
 }

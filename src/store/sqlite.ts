@@ -1,7 +1,15 @@
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { type Database, type Sql, StoreRefused, StoreUnavailable, type Work } from './database.js';
+import {
+  type Database,
+  type Sql,
+  type Statement,
+  StoreRefused,
+  StoreUnavailable,
+  type Value,
+  type Work,
+} from './database.js';
 import { migrate } from './migrations.js';
 import { isBusy } from './sqlite-faults.js';
 import { WriteAheadLog } from './sqlite-log.js';
@@ -69,6 +77,10 @@ export class SqliteStoreFile implements Database {
     });
   }
 
+  lookUp<Row>(text: string, ...values: Value[]): Promise<Row[]> {
+    return this.read((sql) => sql.all<Row>(text, ...values));
+  }
+
   /** A query holds up the whole process, so these run one by one, each when no request needs it. */
   readInBackground<T>(work: Work<T>): Promise<T> {
     const result = this.backgroundReads.then(lull).then(() => this.read(work));
@@ -86,6 +98,14 @@ export class SqliteStoreFile implements Database {
       };
       this.waiting.push({ run, fail: reject, deadline: performance.now() + PATIENCE_MS });
       this.flushing ??= this.flushAll();
+    });
+  }
+
+  writeAtOnce(lock: string, ...statements: Statement[]): Promise<number[]> {
+    return this.write(lock, async (sql) => {
+      const counts: number[] = [];
+      for (const statement of statements) counts.push(counts[0] === 0 ? 0 : await sql.run(...statement));
+      return counts;
     });
   }
 

@@ -102,7 +102,7 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
     knownStates: new KnownStates(database, now),
     consoleVisits: new ConsoleVisits(records),
     leases: new Leases(sets),
-    lockoutCounts: new LockoutCounts(records),
+    lockoutCounts: new LockoutCounts(records, now),
     logoutNotices: new LogoutNotices(database, now),
     rateLimits: new RateLimits(records, sets),
     recordedSettings: new RecordedSettings(records),

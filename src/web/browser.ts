@@ -47,14 +47,13 @@ export async function signIn(
   clientId?: string,
   credential?: Credential,
 ): Promise<void> {
-  const { config, sealer, store } = deps;
+  const { config, sealer } = deps;
   const earlier = await currentSession(deps, ctx);
-  const cookie = await openSession(deps, earlier, authentication, { ...sourceOf(ctx, clientId), credential });
-  if (cookie === undefined) return;
-  const opened = await store.sessions.byCookie(cookie);
-  if (opened) noteSignIn(config, ctx, earlier, opened);
-  else noteSignOut(config, ctx);
-  setCookie(config, ctx, 'session', cookie);
+  const opened = await openSession(deps, earlier, authentication, { ...sourceOf(ctx, clientId), credential });
+  if (!opened) return;
+  ctx.state.opened = opened;
+  noteSignIn(config, ctx, earlier, opened.session);
+  setCookie(config, ctx, 'session', opened.cookie);
   if (hasSignedOut(deps, ctx)) setCookie(config, ctx, 'signed_out', null);
   const known = new Set([
     sealer.sign('known', `${browserId(deps, ctx)} ${authentication.sub}`),

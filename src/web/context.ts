@@ -1,5 +1,6 @@
 import type { ParameterizedContext } from 'koa';
 import type { Caller } from '../audit/audit.js';
+import type { OpenedSession } from '../sessions/lifecycle.js';
 import type { Session } from '../store/sessions.js';
 
 /** What the server must know of a protocol's path before the protocol sees the request. */
@@ -31,6 +32,8 @@ export interface RequestState {
   /** A proxy shows the answer at an address of its own, so no link of ours leads back to it. */
   isRelayed?: boolean;
   session?: Session;
+  /** The session that this request has opened. */
+  opened?: OpenedSession;
   browserId?: string;
   /** Names this showing of a page with forms. */
   showing?: string;

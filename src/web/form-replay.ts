@@ -2,7 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../config/config.js';
 import { outageKindOf } from '../services/outages.js';
 import type { Needs } from '../services/services.js';
+import type { FormRecord } from '../store/form-answers.js';
 import { Sealer } from '../store/sealer.js';
+import type { Session } from '../store/sessions.js';
 import { currentSession } from './browser.js';
 import type { WebContext } from './context.js';
 import { type CookieName, cookieAfterAnswer, getCookie, setCookie } from './cookies.js';
@@ -68,16 +70,29 @@ export async function answerOnce(
   }
 }
 
-/** A browser that has hung up waits no longer, or a stranger could pile up requests that all poll the store. */
 async function awaitTurn(deps: FormReplayDeps, ctx: WebContext, key: string): Promise<Answer | 'first' | 'gone'> {
   const { formAnswers } = deps.store;
-  for (; ; await sleep(POLL_MS)) {
-    const found = await formAnswers.find(key);
-    if (found && (!ctx.writable || ctx.req.socket.destroyed)) return 'gone';
-    if (found && found.sealed === undefined) continue;
+  let outdated: FormRecord | undefined;
+  while (!(await formAnswers.claim(key, deps.now() + CLAIM_MS, outdated))) {
+    const found = await finishedRecord(deps, ctx, key);
+    if (found === 'gone') return found;
     const answer = found?.sealed && (await new Sealer([key]).open<Answer>(PURPOSE, found.sealed))?.value;
     if (answer && (await stillHolds(deps, ctx, answer))) return answer;
-    if (await formAnswers.claim(key, deps.now() + CLAIM_MS, found?.sealed)) return 'first';
+    outdated = found;
+  }
+  return 'first';
+}
+
+/** A browser that has hung up waits no longer, or a stranger could pile up requests that all poll the store. */
+async function finishedRecord(
+  deps: FormReplayDeps,
+  ctx: WebContext,
+  key: string,
+): Promise<FormRecord | 'gone' | undefined> {
+  for (; ; await sleep(POLL_MS)) {
+    const found = await deps.store.formAnswers.find(key);
+    if (found && (!ctx.writable || ctx.req.socket.destroyed)) return 'gone';
+    if (!found || found.sealed !== undefined) return found;
   }
 }
 
@@ -108,7 +123,7 @@ function mayKeep(ctx: WebContext, form: Form): boolean {
 async function keep(deps: FormReplayDeps, ctx: WebContext, key: string, sub: string | undefined): Promise<true> {
   const { config, store } = deps;
   const cookie = cookieAfterAnswer(config, ctx, 'session');
-  const session = cookie === undefined ? undefined : await store.sessions.byCookie(cookie);
+  const session = cookie === undefined ? undefined : await sessionOf(deps, ctx, cookie);
   const asksAgain = ctx.status !== 303 && ctx.state.showing !== undefined;
   const isRefusal = asksAgain || ctx.status >= 400 || feedbackSentBy(ctx)?.problem !== undefined;
   const answer: Answer = {
@@ -125,6 +140,14 @@ async function keep(deps: FormReplayDeps, ctx: WebContext, key: string, sub: str
   const expiresAt = deps.now() + (isRefusal ? REFUSAL_MS : ANSWER_MS);
   await store.formAnswers.keep(key, session?.authentication.sub ?? sub, sealed, expiresAt);
   return true;
+}
+
+async function sessionOf(
+  { store }: FormReplayDeps,
+  { state }: WebContext,
+  cookie: string,
+): Promise<Session | undefined> {
+  return state.opened?.cookie === cookie ? state.opened.session : store.sessions.byCookie(cookie);
 }
 
 function signInCookies(config: Config, ctx: WebContext, read: typeof getCookie): string {

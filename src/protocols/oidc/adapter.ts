@@ -1,6 +1,6 @@
 import { type Adapter, type AdapterPayload, errors, Provider } from 'oidc-provider';
 import type { Needs } from '../../services/services.js';
-import { toSeconds } from './context.js';
+import { type ProtocolContext, toSeconds } from './context.js';
 import { REDIRECT_SENT_PARAM } from './sent-request.js';
 
 const STORED_KINDS = ['Interaction', 'AuthorizationCode', 'DeviceCode', 'PushedAuthorizationRequest'];
@@ -10,7 +10,7 @@ const KEEP_EXPIRED_MS = 10 * 60_000;
 
 /** Stores what oidc-provider makes. Sessions, grants and tokens are ours, so it finds none of those here. */
 export function createAdapter(
-  { store, sealer, now }: Needs<'now' | 'sealer' | 'store.artifacts'>,
+  { store, sealer, now }: Needs<'now' | 'sealer' | 'store.artifacts' | 'store.grants'>,
   kind: string,
 ): Adapter {
   const stored = STORED_KINDS.includes(kind);
@@ -24,9 +24,12 @@ export function createAdapter(
       // A signed request object is kept as it came, and may hold an ID token as a hint.
       if (rest.request)
         Object.assign(rest, { request: undefined, sealedRequest: await sealer.seal('request-object', rest.request) });
-      if (kind === 'AuthorizationCode')
-        rest.redirectUriSent = Boolean(Provider.ctx?.oidc.params?.[REDIRECT_SENT_PARAM]);
-      await store.artifacts.put(kind, id, rest, now() + (expiresIn ?? 0) * 1000 + KEEP_EXPIRED_MS, userCode);
+      const expiresAt = now() + (expiresIn ?? 0) * 1000 + KEEP_EXPIRED_MS;
+      if (kind !== 'AuthorizationCode') return store.artifacts.put(kind, id, rest, expiresAt, userCode);
+      const ctx = Provider.ctx as ProtocolContext | undefined;
+      if (!ctx?.state.pendingGrant) throw new Error('oidc-provider made a code for which nobody was admitted');
+      rest.redirectUriSent = Boolean(ctx.oidc.params?.[REDIRECT_SENT_PARAM]);
+      await store.grants.createWithCode(ctx.state.pendingGrant, kind, id, rest, expiresAt);
     },
     find: async (id) => {
       const found = stored ? await store.artifacts.get<AdapterPayload>(kind, id) : undefined;

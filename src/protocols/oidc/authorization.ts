@@ -21,7 +21,7 @@ import {
   STARTED_PARAM,
 } from './sent-request.js';
 
-type Deps = Needs<'config' | 'log' | 'now' | 'sealer' | 'store.grants'> & AdmitDeps;
+type Deps = Needs<'config' | 'log' | 'now' | 'sealer'> & AdmitDeps;
 
 const SILENT_ERRORS: Readonly<Record<Step, string>> = {
   'sign-in': 'login_required',
@@ -117,7 +117,7 @@ async function authorize(deps: Deps, ctx: ProtocolContext): Promise<Step | undef
     address: ctx.state.caller.address,
     expiresAt: deps.now() + CODE_SECONDS * 1000,
   });
-  await deps.store.grants.create({ ...grant, id: ctx.oidc.entities.Grant?.jti ?? grant.id });
+  ctx.state.pendingGrant = { ...grant, id: ctx.oidc.entities.Grant?.jti ?? grant.id };
   return undefined;
 }
 

@@ -2,9 +2,15 @@ import type { KoaContextWithOIDC } from 'oidc-provider';
 import { findClient } from '../../config/clients.js';
 import type { ClientConfig } from '../../config/config.js';
 import type { Needs } from '../../services/services.js';
+import type { Grant } from '../../store/grants.js';
 import type { RequestState } from '../../web/context.js';
 
-export type ProtocolContext = KoaContextWithOIDC & { state: RequestState };
+export type ProtocolContext = KoaContextWithOIDC & {
+  state: RequestState & {
+    /** What the request's code stands for. The two are stored together. */
+    pendingGrant?: Grant;
+  };
+};
 
 export function paramOf(ctx: ProtocolContext, name: string): string | undefined {
   const value = ctx.oidc.params?.[name];

@@ -1,5 +1,6 @@
 import type { ClientConfig } from '../../config/config.js';
-import type { Grant, NewRefreshToken } from '../../store/grants.js';
+import type { Grant } from '../../store/grants.js';
+import type { NewRefreshToken } from '../../store/refresh-tokens.js';
 import type { Sealer } from '../../store/sealer.js';
 import { newId } from '../../store/secrets.js';
 import type { Session } from '../../store/sessions.js';

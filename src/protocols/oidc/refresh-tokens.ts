@@ -1,5 +1,6 @@
 import type { Needs } from '../../services/services.js';
-import type { FoundRefreshToken, NewRefreshToken } from '../../store/grants.js';
+import type { FoundRefreshToken } from '../../store/grants.js';
+import type { NewRefreshToken } from '../../store/refresh-tokens.js';
 import type { Sealer } from '../../store/sealer.js';
 import { newSecret } from '../../store/secrets.js';
 
@@ -23,7 +24,7 @@ export async function findRefreshToken(
   // A grant's id is no secret, as each access token shows it. Only the signature proves that the token is ours.
   const [, random, signature = '', grantId = ''] = FORMAT.exec(secret) ?? [];
   if (random === undefined || !sealer.verifies(PURPOSE, random + grantId, signature)) return undefined;
-  const grant = await store.grants.byId(grantId);
+  const found = await store.grants.find(grantId);
   // While its grant lives, a token loses its row only once it is used and its grace is over.
-  return grant && { grant, usedAt: 0, expiresAt: 0 };
+  return found && { ...found, usedAt: 0, expiresAt: 0 };
 }

@@ -41,7 +41,7 @@ export const authorizationCode: GrantHandler<Deps> = {
     }
 
     const expired = code.exp * 1000 <= deps.now();
-    const grant = await grantOfCode(deps, request, code.grantId, expired);
-    return continueGrant(deps, request, grant, { kind: 'code' }, code.nonce);
+    const found = await grantOfCode(deps, request, code.grantId, expired);
+    return continueGrant(deps, request, found, { kind: 'code' }, code.nonce);
   },
 };

@@ -2,7 +2,7 @@ import { IDENTITY_SCOPES } from '../../../config/clients.js';
 import { chooseTarget, mayAskFor } from '../../../policy/scopes.js';
 import type { Needs } from '../../../services/services.js';
 import { type RecheckDeps, recheck } from '../../../sessions/recheck.js';
-import type { Grant, Spent } from '../../../store/grants.js';
+import type { FoundGrant, Grant, Spent } from '../../../store/grants.js';
 import { isPublic } from '../clients.js';
 import { invalidGrant, OAuthRefusal, refusedGrant } from '../errors.js';
 import { renewGrant } from '../new-grant.js';
@@ -26,7 +26,7 @@ export function noteReuse({ audit }: Needs<'audit'>, request: TokenRequest, gran
 export async function continueGrant(
   deps: ContinueGrantDeps,
   request: TokenRequest,
-  grant: Grant,
+  { grant, known }: FoundGrant,
   spent: Spent,
   nonce?: string,
 ): Promise<TokenResponse> {
@@ -42,7 +42,7 @@ export async function continueGrant(
 
   // A public client runs on the person's own computer. Any other caller is a server, whose address says nothing.
   const address = isPublic(client) && spent.kind === 'refresh-token' ? caller.address : grant.address;
-  const decision = await recheck(deps, grant.authentication, { client, api: target.api, caller, address });
+  const decision = await recheck(deps, grant.authentication, { client, api: target.api, caller, address }, { known });
   if (decision.outcome !== 'allow') throw refusedGrant(decision.refusal);
 
   const renewed = renewGrant({ ...grant, address }, client, deps.now(), deps.sealer);
@@ -75,12 +75,13 @@ export async function grantOfCode(
   request: TokenRequest,
   grantId: string,
   expired = false,
-): Promise<Grant> {
-  const grant = await deps.store.grants.byId(grantId);
-  if (expired && (grant?.state ?? 'pending') === 'pending') throw invalidGrant('the code has expired');
-  if (!grant) throw invalidGrant(`the code was already used, or ${GRANT_ENDED}`);
+): Promise<FoundGrant> {
+  const found = await deps.store.grants.find(grantId);
+  if (expired && (found?.grant.state ?? 'pending') === 'pending') throw invalidGrant('the code has expired');
+  if (!found) throw invalidGrant(`the code was already used, or ${GRANT_ENDED}`);
+  const { grant } = found;
   request.concerns(grant.authentication);
-  if (grant.state === 'pending') return grant;
+  if (grant.state === 'pending') return found;
   await deps.store.grants.end(grant);
   throw noteReuse(deps, request, grant, { kind: 'code' });
 }

@@ -19,9 +19,9 @@ export const deviceCode: GrantHandler<Deps> = {
     if (code.grantId === undefined) {
       throw new OAuthRefusal('authorization_pending', 'the person has not answered yet').unaudited();
     }
-    const grant = await grantOfCode(deps, request, code.grantId);
+    const { grant, known } = await grantOfCode(deps, request, code.grantId);
     // The browser that approved may be far from the device, which is where the tokens go.
     const address = isPublic(request.client) ? request.caller.address : grant.address;
-    return continueGrant(deps, request, { ...grant, address }, { kind: 'code' });
+    return continueGrant(deps, request, { grant: { ...grant, address }, known }, { kind: 'code' });
   },
 };

@@ -27,6 +27,6 @@ export const refreshToken: GrantHandler<Deps> = {
       throw noteReuse(deps, request, grant, spent);
     }
     if (found.expiresAt <= deps.now()) throw invalidGrant('the refresh token has expired');
-    return continueGrant(deps, request, grant, spent);
+    return continueGrant(deps, request, found, spent);
   },
 };
