@@ -6,6 +6,7 @@
 //   await relay.pass();        new connections work again
 //   relay.dropExisting();      open connections go silent for good, as behind a firewall; new ones pass
 //   relay.delay(1200);         all that the server sends comes this much later, as over a slow link
+//   relay.roundTrips           how many came one after another, on any connection; exact only with a delay
 //   relay.resetExisting();
 //   relay.connections, relay.open, relay.sent(), relay.received(), relay.clear(), await relay.stop()
 // It listens on the target's own address, which the target's certificate covers, unless given `listenHost`,
@@ -23,14 +24,21 @@ export async function startRelay({
 }) {
   const listenPort = wantedPort ?? (await freePort(listenHost));
   const links = new Set();
-  let record = { connections: 0, sent: [], received: [] };
+  const newRecord = () => ({ connections: 0, roundTrips: 0, sent: [], received: [] });
+  let record = newRecord();
   let stalled = false;
   let delayMs = 0;
 
   function forward(link, from, to, direction) {
     from.on('data', (chunk) => {
       record[direction].push(chunk);
-      const deliver = () => link.silent || to.write(chunk);
+      // A request is one trip further than the furthest whose answer had arrived when it was sent.
+      if (direction === 'sent') link.trip = record.roundTrips + 1;
+      const [{ trip = 0 }, counted] = [link, record];
+      const deliver = () => {
+        if (direction === 'received') counted.roundTrips = Math.max(counted.roundTrips, trip);
+        return link.silent || to.write(chunk);
+      };
       if (delayMs > 0 && direction === 'received') setTimeout(deliver, delayMs);
       else deliver();
     });
@@ -93,6 +101,9 @@ export async function startRelay({
     get connections() {
       return record.connections;
     },
+    get roundTrips() {
+      return record.roundTrips;
+    },
     get open() {
       return links.size;
     },
@@ -100,7 +111,7 @@ export async function startRelay({
     sent: () => Buffer.concat(record.sent),
     received: () => Buffer.concat(record.received),
     clear() {
-      record = { connections: 0, sent: [], received: [] };
+      record = newRecord();
     },
   };
 }

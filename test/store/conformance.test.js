@@ -3,7 +3,8 @@ import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { insert } from '../../dist/store/database.js';
+import { GO_AHEAD, insert, insertion, StoreUnavailable } from '../../dist/store/database.js';
+import { Grants } from '../../dist/store/grants.js';
 import { newId, newSecret } from '../../dist/store/secrets.js';
 import { openDatabase, openStore } from '../../dist/store/store.js';
 import { sweep } from '../../dist/store/sweep.js';
@@ -101,6 +102,28 @@ describe.each(lacks('postgresql') ? ['SQLite'] : Object.keys(BACK_ENDS))('%s', (
       undefined,
     ]);
     expect((await rowsOf('marks')).map(({ member }) => member).sort()).toEqual(['after', 'before']);
+  });
+
+  test('of statements written at once the first decides, and one that fails undoes all', async () => {
+    const row = (id) => insertion('tallies', { id, state: '0', expires_at: 1 });
+    const touch = (id) => [`update tallies set state = '1' where id = ? and ${GO_AHEAD}`, id];
+    expect(await database.writeAtOnce('a', touch('absent'), row('skipped'))).toEqual([0, 0]);
+    expect(await database.writeAtOnce('a', row('first'), touch('absent'), row('second'))).toEqual([1, 0, 1]);
+    await expect(database.writeAtOnce('a', row('undone'), row('first'))).rejects.toThrow(/unique/i);
+    const rows = await database.lookUp('select id from tallies where expires_at = ? order by id', 1);
+    expect(rows).toEqual([{ id: 'first' }, { id: 'second' }]);
+  });
+
+  test('look-ups made together each get their own answer, and a wrong one fails alone', async () => {
+    const echo = 'select cast(? as text) as value';
+    const asked = await Promise.allSettled(
+      Array.from({ length: 40 }, (_, index) =>
+        database.lookUp(index === 7 ? 'select ? from nowhere' : echo, `${index}`),
+      ),
+    );
+    expect(asked.map(({ value }) => value?.[0].value)).toEqual(asked.map((_, at) => (at === 7 ? undefined : `${at}`)));
+    expect(asked[7].reason).not.toBeInstanceOf(StoreUnavailable);
+    expect(await database.read((sql) => sql.get(echo, 'another'))).toEqual({ value: 'another' });
   });
 
   test('an artifact is found by its secret or alias, within its kind, until it expires', async () => {
@@ -230,6 +253,31 @@ describe.each(lacks('postgresql') ? ['SQLite'] : Object.keys(BACK_ENDS))('%s', (
     expect(await store.grants.ofPerson(grant.authentication.sub)).toEqual([bound]);
     now += 1;
     expect(await store.grants.ofPerson(grant.authentication.sub)).toEqual([]);
+  });
+
+  test('a refresh that reaches the database after it was given up costs no token', async () => {
+    const { grant, token } = await addGrant();
+    let deliver;
+    const delaying = Object.assign(Object.create(database), {
+      write: (...given) => database.write(...given),
+      async writeAtOnce(...given) {
+        deliver = () => database.writeAtOnce(...given);
+        throw new StoreUnavailable('no answer');
+      },
+    });
+    const grants = new Grants(delaying, () => now);
+    await expect(grants.advance(grant, refreshOf(token), newToken(), HOUR)).rejects.toThrow('no answer');
+    await grants.takeBackUnanswered();
+    await expect(deliver()).rejects.toThrow(/unique/i);
+    expect(await store.grants.advance(grant, refreshOf(token), newToken(), HOUR)).toBe('advanced');
+  });
+
+  test('an app joins a session whose cookie is being changed', async () => {
+    const { session } = await addSession();
+    const done = await race(({ sessions }, index) =>
+      index % 3 === 0 ? sessions.replace(session, newSecret()) : sessions.join(session, `app${index}`, HOUR),
+    );
+    expect(done).not.toContain(false);
   });
 
   test('a refresh that races with a revocation leaves no live token', async () => {
