@@ -67,8 +67,10 @@ function encoded(value: object): string {
 export function signerOf(jwk: JWK): (claims: Claims, typ: string) => Promise<string> {
   // JWS wants the two numbers of an EC signature side by side, not in DER. RSA ignores the setting.
   const key = { key: createPrivateKey({ key: jwk as JsonWebKey, format: 'jwk' }), dsaEncoding: 'ieee-p1363' } as const;
+  const headers = new Map<string, string>();
   return async (claims, typ) => {
-    const signed = `${encoded({ alg: jwk.alg, typ, kid: jwk.kid })}.${encoded(claims)}`;
+    if (!headers.has(typ)) headers.set(typ, encoded({ alg: jwk.alg, typ, kid: jwk.kid }));
+    const signed = `${headers.get(typ)}.${encoded(claims)}`;
     return `${signed}.${(await signOnPool('sha256', Buffer.from(signed), key)).toString('base64url')}`;
   };
 }

@@ -49,6 +49,11 @@ test.each(Object.entries(RELIED_ON))('the code that %s relies on is as it was re
   expect(Object.fromEntries(Object.keys(digests).map((file) => [file, digestOf(file)]))).toEqual(digests);
 });
 
+test('the token endpoint checks nothing that grants/plain-request.ts has not been held against', () => {
+  const files = ['actions/token.js', 'shared/client_auth.js', 'shared/selective_body.js', 'helpers/is_valid_scope.js'];
+  expect(files.map(digestOf)).toEqual(['2ff276d41915', 'ea31ceffbac0', '0a043eaa5095', '19cbe712cb1c']);
+});
+
 test('every file of the folder is covered', () => {
   const files = readdirSync(new URL('../../src/protocols/oidc/internals', import.meta.url));
   expect(files.sort()).toEqual([...Object.keys(RELIED_ON), 'modules.d.ts', 'wording.ts'].sort());

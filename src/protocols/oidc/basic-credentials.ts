@@ -1,11 +1,9 @@
 import { Readable } from 'node:stream';
-import type { Middleware } from 'koa';
 import type { Config } from '../../config/config.js';
-import type { RequestState, WebContext } from '../../web/context.js';
-import { readBody } from '../../web/forms.js';
-import { isOidcClient, isPublic, secretChecker } from './clients.js';
+import type { WebContext } from '../../web/context.js';
+import { isOidcClient, isPublic, type SecretChecker } from './clients.js';
 
-interface Credentials {
+export interface Credentials {
   id: string;
   secret: string;
 }
@@ -13,43 +11,46 @@ interface Credentials {
 /** A client id may hold colons, as a URL does. */
 const MAX_COLONS = 4;
 
-/**
- * oidc-provider takes Basic credentials only as RFC 6749 spells them. Real clients also leave out the form encoding,
- * repeat the secret in the body, or send a public client's id with an empty secret. Right ones are respelt for it.
- */
-export function respellBasicCredentials(config: Config): Middleware<RequestState> {
-  const isSecretOf = secretChecker(config);
+/** The Basic credentials of a form that a program posts, if they are right in any spelling that real clients use. */
+export function basicCredentialsReader(
+  config: Config,
+  isSecretOf: SecretChecker,
+): (ctx: WebContext) => Credentials | undefined {
   const publicIds = new Set(
     config.clients.filter((client) => isOidcClient(client) && isPublic(client)).map(({ id }) => id),
   );
   const areRight = ({ id, secret }: Credentials): boolean =>
     secret === '' ? publicIds.has(id) : isSecretOf(id, secret);
 
-  return async (ctx, next) => {
-    const sent =
-      ctx.state.endpoint?.kind === 'json' &&
-      ctx.is('urlencoded') &&
-      /^Basic +([\w+/=-]+)$/i.exec(ctx.get('authorization'));
-    const credentials = sent && readingsOf(Buffer.from(sent[1] ?? '', 'base64').toString()).find(areRight);
-    if (!credentials) return next();
-    const { id, secret } = credentials;
-    const fields = new URLSearchParams((await readBody(ctx)).toString());
-    // Credentials that disagree stay as they are, and are refused.
-    if (!fields.getAll('client_id').every((other) => other === id)) return withBody(ctx, fields, next);
-    if (fields.getAll('client_secret').every((other) => other === secret)) fields.delete('client_secret');
-    fields.set('client_id', id);
-    const encoded = Buffer.from(`${encodeURIComponent(id)}:${encodeURIComponent(secret)}`).toString('base64');
-    ctx.req.headers.authorization = secret === '' ? undefined : `Basic ${encoded}`;
-    return withBody(ctx, fields, next);
+  return ({ state, req, request }) => {
+    const sent = state.endpoint?.kind === 'json' && /^Basic +([\w+/=-]+)$/i.exec(req.headers.authorization ?? '');
+    if (!sent || !request.is('urlencoded')) return undefined;
+    return readingsOf(Buffer.from(sent[1] ?? '', 'base64').toString()).find(areRight);
   };
 }
 
+/**
+ * oidc-provider takes Basic credentials only as RFC 6749 spells them. Real clients also leave out the form encoding,
+ * repeat the secret in the body, or send a public client's id with an empty secret. Right ones are respelt for it.
+ */
+export function respell(ctx: WebContext, { id, secret }: Credentials, fields: URLSearchParams): void {
+  // Credentials that disagree stay as they are, and are refused.
+  if (!fields.getAll('client_id').every((other) => other === id)) return;
+  if (fields.getAll('client_secret').every((other) => other === secret)) fields.delete('client_secret');
+  fields.set('client_id', id);
+  const encoded = Buffer.from(`${encodeURIComponent(id)}:${encodeURIComponent(secret)}`).toString('base64');
+  ctx.req.headers.authorization = secret === '' ? undefined : `Basic ${encoded}`;
+}
+
 function readingsOf(text: string): Credentials[] {
-  const colons = [...text.matchAll(/:/g)].slice(0, MAX_COLONS);
-  return colons.flatMap(({ index }) => {
-    const raw = { id: text.slice(0, index), secret: text.slice(index + 1) };
-    return [{ id: formDecoded(raw.id), secret: formDecoded(raw.secret) }, raw];
-  });
+  const readings: Credentials[] = [];
+  let colon = text.indexOf(':');
+  for (let tried = 0; colon !== -1 && tried < MAX_COLONS; tried++, colon = text.indexOf(':', colon + 1)) {
+    const raw = { id: text.slice(0, colon), secret: text.slice(colon + 1) };
+    if (/[%+]/.test(text)) readings.push({ id: formDecoded(raw.id), secret: formDecoded(raw.secret) });
+    readings.push(raw);
+  }
+  return readings;
 }
 
 function formDecoded(text: string): string {
@@ -61,7 +62,7 @@ function formDecoded(text: string): string {
 }
 
 /** The body has been read, so what follows gets a request that holds it again. */
-async function withBody(ctx: WebContext, fields: URLSearchParams, next: () => Promise<unknown>): Promise<void> {
+export async function withBody(ctx: WebContext, fields: URLSearchParams, next: () => Promise<unknown>): Promise<void> {
   const { req } = ctx;
   const body = Buffer.from(fields.toString());
   const headers = { ...req.headers, 'content-length': String(body.length), 'transfer-encoding': undefined };

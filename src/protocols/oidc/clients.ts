@@ -41,7 +41,9 @@ export function toClientMetadata(client: ClientConfig, algorithm: SigningAlgorit
   };
 }
 
-export function secretChecker(config: Config): (clientId: string, given: string) => boolean {
+export type SecretChecker = (clientId: string, given: string) => boolean;
+
+export function secretChecker(config: Config): SecretChecker {
   const hashed = (secret: string): Buffer =>
     Buffer.from(secret.startsWith(HASH_PREFIX) ? secret : hashClientSecret(secret));
   const hashes = new Map(config.clients.map(({ id, secrets }) => [id, secrets.map(hashed)]));

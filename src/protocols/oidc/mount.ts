@@ -1,10 +1,12 @@
 import Router from '@koa/router';
 import type { Middleware, Next } from 'koa';
 import type { RequestState, WebContext } from '../../web/context.js';
-import { readForm } from '../../web/forms.js';
+import { readBody, readForm } from '../../web/forms.js';
 import type { Site } from '../../web/responses.js';
-import { respellBasicCredentials } from './basic-credentials.js';
+import { basicCredentialsReader, type Credentials, respell, withBody } from './basic-credentials.js';
+import { secretChecker } from './clients.js';
 import { addDevicePage } from './device-page.js';
+import { plainRequestServer } from './grants/plain-request.js';
 import { addLogoutPage } from './logout-page.js';
 import { createProvider } from './provider.js';
 import { isAuthorizationPath, JSON_ROUTES, ROUTES } from './routes.js';
@@ -19,8 +21,25 @@ export async function mount(site: Site): Promise<Middleware<RequestState>> {
     answerUserinfo(site, ctx, (await readForm(ctx)).text('access_token') || undefined),
   );
   const ownRoutes = router.routes() as Middleware<RequestState>;
-  const middleware = [respellBasicCredentials(site.config) as Middleware, ...(await createProvider(site)).middleware];
-  return (ctx, next) => (isProviderPath(ctx.path) ? runAll(middleware, ctx) : ownRoutes(ctx, next));
+  const providerRoutes = await mountProvider(site);
+  return (ctx, next) => (isProviderPath(ctx.path) ? providerRoutes(ctx) : ownRoutes(ctx, next));
+}
+
+async function mountProvider(site: Site): Promise<(ctx: WebContext) => Promise<unknown>> {
+  const isSecretOf = secretChecker(site.config);
+  const { middleware } = await createProvider(site, isSecretOf);
+  const rightCredentialsOf = basicCredentialsReader(site.config, isSecretOf);
+  const servePlain = plainRequestServer(site);
+  const serveKnownClient = async (ctx: WebContext, credentials: Credentials): Promise<void> => {
+    const fields = new URLSearchParams((await readBody(ctx)).toString());
+    if (await servePlain(ctx, credentials, fields)) return;
+    respell(ctx, credentials, fields);
+    await withBody(ctx, fields, () => runAll(middleware, ctx));
+  };
+  return (ctx) => {
+    const credentials = rightCredentialsOf(ctx);
+    return credentials ? serveKnownClient(ctx, credentials) : runAll(middleware, ctx);
+  };
 }
 
 /** oidc-provider gets these paths and no others, so none of its own pages can be reached. */

@@ -6,7 +6,7 @@ import { currentSession } from '../../web/browser.js';
 import type { Site } from '../../web/responses.js';
 import { createAdapter } from './adapter.js';
 import { authorizationSettings } from './authorization.js';
-import { isOidcClient, isPublic, secretChecker, toClientMetadata } from './clients.js';
+import { isOidcClient, isPublic, type SecretChecker, toClientMetadata } from './clients.js';
 import { clientOf, type ProtocolContext } from './context.js';
 import { registerGrants } from './grants/register.js';
 import { allowIntranetRedirects, compareSecretsWith } from './internals/clients.js';
@@ -22,7 +22,7 @@ const SIGN_IN_SECONDS = 3600;
 const CLIENT_ALGORITHMS = ['RS256', 'PS256', 'ES256', 'Ed25519', 'EdDSA'] as const;
 const CLAIMS = ['sub', 'roles', 'preferred_username', 'unique_name', 'amr', 'acr', 'auth_time', 'sid'];
 
-export async function createProvider(site: Site): Promise<Provider> {
+export async function createProvider(site: Site, isSecretOf: SecretChecker): Promise<Provider> {
   const provider = new Provider(site.config.issuer, { ...protocolSettings(site), ...authorizationSettings(site) });
   // It is mounted in an app that trusts the forwarded headers, and warns if it doesn't trust them itself.
   provider.proxy = true;
@@ -33,7 +33,7 @@ export async function createProvider(site: Site): Promise<Provider> {
     ctx.state.session = await currentSession(site, ctx);
     return ctx.state.session?.authentication.sub;
   });
-  compareSecretsWith(provider, secretChecker(site.config));
+  compareSecretsWith(provider, isSecretOf);
   allowIntranetRedirects(provider);
   acceptHintsOfAnyKey(provider);
   detectReplaysWith(provider, (id, until) => site.store.replays.use(id, until));

@@ -40,7 +40,8 @@ export function readRequested(
     if (!requested.apis.includes(qualified.api)) requested.apis.push(qualified.api);
     return qualified.scopes;
   });
-  return { ...requested, scopes: [...new Set(scopes)] };
+  requested.scopes = [...new Set(scopes)];
+  return requested;
 }
 
 /** `otherwise` is the API of an earlier request, for one that names none. */
@@ -64,7 +65,7 @@ export function acceptedApiAccess(
   requested: Requested,
 ): Required<Target> & { scopes: string[] } {
   const asked = requested.scopes?.filter((name) => isApiScope(config, name)) ?? [];
-  const { api, offered } = acceptedTarget(config, client, { ...requested, scopes: asked });
+  const { api, offered } = acceptedTarget(config, client, { apis: requested.apis, scopes: asked });
   if (!api) throw invalidTarget('this client has no API: add one to its apis in the config');
   const elsewhere = asked.find((name) => !offered.includes(name));
   if (elsewhere !== undefined) {

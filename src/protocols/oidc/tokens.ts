@@ -52,8 +52,7 @@ export async function prepareAccessToken(deps: OidcTokensDeps, plan: AccessToken
   const iat = toSeconds(deps.now());
   const exp = Math.min(iat + client.tokens.access, plan.notAfter ?? Number.POSITIVE_INFINITY);
   const scope = plan.scopes.join(' ') || undefined;
-  const protocol = {
-    ...(grant && signInClaims(grant)),
+  const protocol = Object.assign(grant ? signInClaims(grant) : {}, {
     iss: deps.config.issuer,
     aud: api?.id ?? deps.config.issuer + ROUTES.userinfo,
     client_id: client.id,
@@ -62,7 +61,7 @@ export async function prepareAccessToken(deps: OidcTokensDeps, plan: AccessToken
     iat,
     exp,
     cnf: keyThumbprint === undefined ? undefined : { jkt: keyThumbprint },
-  };
+  });
   const fields = { token_type: keyThumbprint === undefined ? 'Bearer' : 'DPoP', expires_in: exp - iat, scope };
   if (api?.format === 'opaque') {
     const secret = newSecret();
@@ -78,32 +77,34 @@ export async function prepareAccessToken(deps: OidcTokensDeps, plan: AccessToken
 
 /** The access token and, with the scope `openid`, the ID token of a person. */
 export async function preparePersonTokens(deps: OidcTokensDeps, plan: PersonPlan): Promise<Minting> {
-  const { client, grant, target, decision } = plan;
+  const { client, grant, target, decision, keyThumbprint } = plan;
   const scopes = plan.scopes.filter((scope) => IDENTITY_SCOPES.includes(scope) || target.offered.includes(scope));
   const iat = toSeconds(deps.now());
   const claimsIn = (place: ClaimPlace): Claims => claimsToSend(deps, decision, client, place);
-  const protocol: Claims = {
-    ...signInClaims(grant),
+  const protocol: Claims = Object.assign(signInClaims(grant), {
     iss: deps.config.issuer,
     aud: client.id,
     nonce: plan.nonce,
     iat,
     exp: iat + client.tokens.id,
-  };
+  });
   const fix = `narrow the roles of the client ${client.id}`;
   // With no `tid`, MSAL takes `acr` for the tenant, and a step-up then splits one account in two.
-  const tenant = plan.isMsal && { tid: grant.authentication.domain };
+  const tenant = plan.isMsal ? { tid: grant.authentication.domain } : {};
   const idClaims = scopes.includes('openid')
-    ? fitted(deps, client, { ...tenant, ...withinScopes(claimsIn('id'), scopes) }, protocol, { kind: 'ID token', fix })
+    ? fitted(deps, client, Object.assign(tenant, withinScopes(claimsIn('id'), scopes)), protocol, {
+        kind: 'ID token',
+        fix,
+      })
     : undefined;
   const repeated =
     client.tokenResponse.length > 0 &&
     repeatedClaims(client, { ...claimsIn('userinfo'), ...withinScopes(claimsIn('id'), scopes), ...protocol });
   const claims = withinScopes(claimsIn('access'), scopes);
-  const mintAccess = await prepareAccessToken(deps, { ...plan, api: target.api, scopes, claims });
+  const mintAccess = await prepareAccessToken(deps, { client, grant, keyThumbprint, api: target.api, scopes, claims });
   return async () => {
     const [access, idToken] = await Promise.all([mintAccess(), idClaims && deps.keyring.sign(idClaims, 'JWT')]);
-    return { ...repeated, ...access, id_token: idToken };
+    return Object.assign({}, repeated, access, { id_token: idToken });
   };
 }
 

@@ -13,6 +13,6 @@ export const clientCredentials: GrantHandler<Deps> = {
     const { api, scopes } = acceptedApiAccess(deps.config, client, request.requested);
     const claims = { sub: client.id, idtyp: 'app', roles: narrowRoles(client.serviceRoles, api.roles).sort() };
     const mint = await prepareAccessToken(deps, { client, api, scopes, claims, keyThumbprint });
-    return { ...repeatedClaims(client, claims), ...(await mint()) };
+    return Object.assign(repeatedClaims(client, claims), await mint());
   },
 };

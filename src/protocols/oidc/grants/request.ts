@@ -1,9 +1,8 @@
 import type { Caller } from '../../../audit/audit.js';
 import type { ClientConfig } from '../../../config/config.js';
 import type { Needs } from '../../../services/services.js';
-import { clientOf, type ProtocolContext, paramOf } from '../context.js';
+import type { RequestState } from '../../../web/context.js';
 import { OAuthRefusal } from '../errors.js';
-import { checkDpopProof } from '../internals/grant-checks.js';
 import { type Requested, readRequested } from '../requested.js';
 import type { TokenResponse } from '../tokens.js';
 
@@ -28,28 +27,34 @@ export interface GrantHandler<Deps> {
   handle: (deps: Deps, request: TokenRequest) => Promise<TokenResponse>;
 }
 
+/** One that was sent empty is undefined. */
+export type Params = Record<string, unknown>;
+
 export const COMMON_PARAMS: readonly string[] = ['scope', 'resource', 'audience', 'client_info'];
 
-export async function readTokenRequest(deps: Needs<'config'>, ctx: ProtocolContext): Promise<TokenRequest> {
-  const client = clientOf(deps, ctx);
-  const keyThumbprint = await checkDpopProof(ctx, client.id);
+export function readTokenRequest(
+  deps: Needs<'config'>,
+  state: RequestState,
+  { client, params, keyThumbprint }: Pick<TokenRequest, 'client' | 'keyThumbprint'> & { params: Params },
+): TokenRequest {
   if (keyThumbprint === undefined && client.require?.includes('dpop')) {
     throw new OAuthRefusal('invalid_dpop_proof', 'this client must send a DPoP proof, as it has require: [dpop]');
   }
+  const optional = (name: string): string | undefined => (typeof params[name] === 'string' ? params[name] : undefined);
   return {
     client,
-    caller: ctx.state.caller,
+    caller: state.caller,
     keyThumbprint,
-    requested: readRequested(deps.config, client, ctx.oidc.params ?? {}),
-    isMsal: paramOf(ctx, 'client_info') !== undefined,
-    optional: (name) => paramOf(ctx, name),
+    requested: readRequested(deps.config, client, params),
+    isMsal: optional('client_info') !== undefined,
+    optional,
     required: (name) => {
-      const value = paramOf(ctx, name);
+      const value = optional(name);
       if (value === undefined) throw new OAuthRefusal('invalid_request', `the parameter ${name} is missing`);
       return value;
     },
     concerns: (person) => {
-      ctx.state.person = person;
+      state.person = person;
     },
   };
 }
