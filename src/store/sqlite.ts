@@ -27,6 +27,7 @@ interface Job {
 }
 
 export class SqliteStoreFile implements Database {
+  readonly hasRowIds = true;
   private readonly connection: Connection;
   private waiting: Job[] = [];
   private flushing?: Promise<void>;
