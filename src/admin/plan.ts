@@ -11,7 +11,7 @@ import type { Services } from '../services/services.js';
 import { type AccessChange, type AccessComparison, compareAccess } from './access-change.js';
 import { ClaimComparison, type Holder } from './claim-change.js';
 import type { Finding } from './doctor/finding.js';
-import { judgeMapping } from './doctor/mappings.js';
+import { judgeMappings } from './doctor/mappings.js';
 import { diagnoseRules } from './doctor/rules.js';
 import { NameIdComparison } from './name-id-change.js';
 import { PlanOutages } from './plan-outages.js';
@@ -193,8 +193,7 @@ async function judgeNewMappings(current: Config, next: Config, domains: Domains)
       rules: rules.filter((rule) => !old?.rules?.some((each) => isDeepStrictEqual(each, rule))),
     };
   });
-  const findings: Finding[] = [];
-  for (const mapping of await checkMappings({ ...next, roles }, domains)) findings.push(await judgeMapping(mapping));
+  const findings = await judgeMappings(await checkMappings({ ...next, roles }, domains));
   const known = new Set(diagnoseRules(current).map(({ check, detail }) => `${check} ${detail}`));
   findings.push(...diagnoseRules(next).filter(({ check, detail }) => !known.has(`${check} ${detail}`)));
   return findings.filter(({ status }) => status !== 'ok');

@@ -238,6 +238,8 @@ export interface Domains {
   byLabel(label: string): Promise<Directory | undefined>;
   /** The one account that a typed name means. */
   locate(typed: string): Promise<Located>;
+  /** The same domains and controllers, with queues and caches of their own. They close with these. */
+  forAdmins(): Domains;
   close(): Promise<void>;
 }
 
@@ -251,4 +253,6 @@ export interface DirectoryContext {
   controllers: AllowlistStore;
   /** Throws `DirectoryUnavailable` when an earlier domain has this name. */
   claimNetbiosName(name: string): Promise<void>;
+  /** Gives the one part of this name that a domain has in common with its twin in `forAdmins`. */
+  share?<Part>(name: string, make: () => Part): Part;
 }

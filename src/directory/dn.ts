@@ -65,9 +65,14 @@ export function isWithin(dn: string, base: string): boolean {
   return `,${dnKey(dn)}`.endsWith(`,${dnKey(base)}`);
 }
 
+/** The `CN` and the `Ann` of `CN=Ann,OU=Staff`. */
+export function leafOf(dn: string): Assertion | undefined {
+  return parse(dn)?.[0]?.[0];
+}
+
 /** The `Ann` of `CN=Ann,OU=Staff`. */
 export function leafValue(dn: string): string | undefined {
-  return parse(dn)?.[0]?.[0]?.value;
+  return leafOf(dn)?.value;
 }
 
 /** The `corp.example` of `CN=Ann,DC=corp,DC=example`, in lower case. */

@@ -19,14 +19,29 @@ export interface DomainsOptions {
   mapsSids?: boolean;
 }
 
-function openDirectory(config: DomainConfig, context: DirectoryContext, trusts: Trusts | undefined): Directory {
-  if (config.kind === 'file') return new FileDirectory(config, context);
+function openDirectory(
+  config: DomainConfig,
+  context: Required<DirectoryContext>,
+  trusts: Trusts | undefined,
+): Directory {
+  if (config.kind === 'file') return context.share('file', () => new FileDirectory(config, context));
   if (config.kind === 'active-directory') return new ActiveDirectory(config, context, trusts);
   return new LdapDirectory(config, context);
 }
 
 /** Touches no network until it is used, so Gatehouse starts while a directory is down. */
 export function openDomains(configs: readonly DomainConfig[], options: DomainsOptions): Domains {
+  const parts = new Map<string, unknown>();
+  let ofAdmins: Domains | undefined;
+  const open = (): Domains => ({ ...openSharing(parts, configs, options), forAdmins: () => (ofAdmins ??= open()) });
+  return open();
+}
+
+function openSharing(
+  parts: Map<string, unknown>,
+  configs: readonly DomainConfig[],
+  options: DomainsOptions,
+): Omit<Domains, 'forAdmins'> {
   const get = (name: string): Directory | undefined => all.find((directory) => directory.name === canonicalName(name));
   const netbiosNames = new NetbiosNames(configs, get);
   const controllers = options.controllers ?? transientAllowlists();
@@ -39,6 +54,11 @@ export function openDomains(configs: readonly DomainConfig[], options: DomainsOp
         ...options,
         controllers,
         claimNetbiosName: (name) => netbiosNames.claim(config.name, name),
+        share<Part>(name: string, make: () => Part): Part {
+          const key = `${config.name} ${name}`;
+          if (!parts.has(key)) parts.set(key, make());
+          return parts.get(key) as Part;
+        },
       },
       trusts,
     ),

@@ -1,5 +1,7 @@
 import type { Config, GroupReference } from '../config/config.js';
 import { type Directory, DirectoryUnavailable, type Domains, type Group } from '../directory/directory.js';
+import { mapInTurns, pacer } from '../directory/waiting.js';
+import { append } from './group-matcher.js';
 import { domainOf } from './group-owner.js';
 
 export interface GroupStatus {
@@ -22,25 +24,20 @@ export interface MappingStatus extends GroupStatus {
 }
 
 /** Looks up every group that the roles name. */
-export function checkMappings(config: Config, domains: Domains): Promise<MappingStatus[]> {
-  const named = config.roles.flatMap(({ role, groups, rules = [] }) => {
-    const distinct = (list: GroupReference[]) => [...new Map(list.map((each) => [each.text, each])).values()];
-    const closes = config.clients.filter(({ deny }) => deny?.includes(role)).map(({ id }) => id);
+export async function checkMappings(config: Config, domains: Domains): Promise<MappingStatus[]> {
+  const closedBy = new Map<string, string[]>();
+  for (const { id, deny } of config.clients) for (const role of new Set(deny)) append(closedBy, role, id);
+  const distinct = (list: GroupReference[]) => [...new Map(list.map((each) => [each.text, each])).values()];
+  const named = await mapInTurns(config.roles, ({ role, groups, rules = [] }) => {
+    const closes = closedBy.get(role) ?? [];
+    const granting = distinct([...groups, ...rules.flatMap((rule) => rule.groups)]);
+    const excluding = distinct(rules.flatMap((rule) => rule.unless));
     return [
-      ...distinct([...groups, ...rules.flatMap((rule) => rule.groups)]).map((reference) => ({
-        role,
-        reference,
-        closes,
-      })),
-      ...distinct(rules.flatMap((rule) => rule.unless)).map((reference) => ({
-        role,
-        reference,
-        closes,
-        excludes: true,
-      })),
+      ...granting.map((reference) => ({ role, reference, closes })),
+      ...excluding.map((reference) => ({ role, reference, closes, excludes: true })),
     ];
   });
-  return lookUpGroups(named, config.domains, domains);
+  return lookUpGroups(named.flat(), config.domains, domains);
 }
 
 /** With one batch for each domain. A bug is thrown, with its stack. */
@@ -49,14 +46,16 @@ export async function lookUpGroups<Named extends { reference: GroupReference }>(
   configs: Config['domains'],
   domains: Domains,
 ): Promise<(Named & GroupStatus)[]> {
-  const mappings = named.map((each): Named & GroupStatus => ({
+  const mappings = await mapInTurns(named, (each): Named & GroupStatus => ({
     ...each,
     status: 'not-found',
     groups: [],
     directories: [],
   }));
   const byLabel = new Map<string, Promise<Directory | undefined>>();
+  const pace = pacer();
   for (const mapping of mappings) {
+    await pace();
     const label = domainOf(mapping.reference, configs);
     if (label !== undefined && !byLabel.has(label)) byLabel.set(label, domains.byLabel(label));
     try {
@@ -68,7 +67,7 @@ export async function lookUpGroups<Named extends { reference: GroupReference }>(
     }
   }
   await Promise.all(domains.all.map((directory) => lookUp(directory, mappings)));
-  return mappings.map((mapping) => ({ ...mapping, status: statusOf(mapping) }));
+  return mapInTurns(mappings, (mapping) => ({ ...mapping, status: statusOf(mapping) }));
 }
 
 async function lookUp(directory: Directory, all: readonly GroupStatus[]): Promise<void> {

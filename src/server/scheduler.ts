@@ -3,6 +3,7 @@ import type { Config } from '../config/config.js';
 import { KEY_POLL_MS } from '../keys/rotation.js';
 import { messageOf } from '../log/log.js';
 import { checkMappings, type MappingStatus } from '../policy/mapping-status.js';
+import { forAdminWork } from '../services/admin-work.js';
 import { ConfigAudit } from '../services/config-audit.js';
 import { outageOf } from '../services/outages.js';
 import { LogoutOutbox } from '../sessions/logout-outbox.js';
@@ -63,7 +64,7 @@ export class Scheduler {
     // What an outage held up would otherwise wait for the next event.
     this.every(AUDIT_MS, 'the audit trail', () => audit.flush());
     this.every(AUDIT_MS, 'the audit of the config', () => this.configAudit.catchUp(site));
-    this.every(SNAPSHOT_CHECK_MS, 'the check for a snapshot to take', () => this.snapshots.check(site));
+    this.every(SNAPSHOT_CHECK_MS, 'the check for a snapshot to take', () => this.snapshots.check(forAdminWork(site)));
     this.every(LOGOUT_MS, 'the check for logouts to deliver', () =>
       this.outbox.dispatch(site, (client) => protocolOf(site.protocols, client)?.logoutChannel?.(site, client)),
     );
@@ -76,7 +77,7 @@ export class Scheduler {
       this.every(MAPPINGS_MS, 'the check of the mappings', () => this.warnOfMappings());
     if (site.policy.resources.mayHaveTrusts) {
       this.every(GROUP_SCOPES_MS, 'the check of the groups’ scopes', async () =>
-        site.policy.resources.noteScopes(await checkMappings(config, site.domains)),
+        site.policy.resources.noteScopes(await checkMappings(config, site.domains.forAdmins())),
       );
     }
 
@@ -126,7 +127,7 @@ export class Scheduler {
 
   private async warnOfMappings(): Promise<void> {
     const { config, domains, log, policy } = this.runtime.site;
-    const mappings = await checkMappings(config, domains);
+    const mappings = await checkMappings(config, domains.forAdmins());
     policy.resources.noteScopes(mappings);
     for (const { role, reference, status } of mappings) {
       const warning = MAPPING_WARNINGS[status];

@@ -36,7 +36,7 @@ export class HeldLosses {
 
   inDomain(domain: string): Promise<HeldLoss[]> {
     const text = `select ${COLUMNS} from held_losses where domain = ?`;
-    return this.database.readInBackground((sql) => sql.all<HeldLoss>(text, domain));
+    return this.database.read((sql) => sql.all<HeldLoss>(text, domain));
   }
 
   async domains(): Promise<string[]> {

@@ -1,6 +1,7 @@
 import type { StoreConfig } from '../config/config.js';
 import { Access } from './access.js';
 import { AccessHistory } from './access-history.js';
+import { AdminDatabase } from './admin-database.js';
 import { Artifacts } from './artifacts.js';
 import { AuditTrail } from './audit-trail.js';
 import { StoreClock } from './clock.js';
@@ -59,6 +60,8 @@ export interface Store {
   /** Makes a write, as a full disk or a read-only standby still answers reads. */
   ping(): Promise<void>;
   sweep(auditRetentionMs: number): Promise<void>;
+  /** The same store, in which work that grows with the data leaves the connections to sign-ins and the watch. */
+  forAdmins(): Store;
   close(): Promise<void>;
 }
 
@@ -86,7 +89,8 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
     await database.close();
     throw error;
   });
-  return {
+  const patient = new AdminDatabase(database);
+  const store: Store = {
     access: new Access(database, now),
     accessHistory: new AccessHistory(database),
     artifacts: new Artifacts(database, now),
@@ -117,6 +121,14 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
       await sets.add('ping', newId(), now());
     },
     sweep: async (auditRetentionMs) => sweep(database, await clock.confirmedNow(), now(), auditRetentionMs),
+    forAdmins: () => ({
+      ...store,
+      access: new Access(patient, now),
+      accessHistory: new AccessHistory(patient),
+      heldLosses: new HeldLosses(patient),
+      recordedSettings: new RecordedSettings(new ExpiringRecords(patient, now)),
+    }),
     close: () => database.close(),
   };
+  return store;
 }

@@ -14,7 +14,7 @@ import { type Carrier, carriersOf, previewToken } from '../token-preview.js';
 import { count } from '../wording.js';
 import { largeAttributeOf } from './claims.js';
 import { type Finding, ok, warning } from './finding.js';
-import { judgeMapping } from './mappings.js';
+import { judgeMappings } from './mappings.js';
 
 const PEOPLE_A_TURN = 250;
 
@@ -54,12 +54,8 @@ async function missingGroups(config: Config, domains: Domains): Promise<Finding[
   const named = allClaims(config).flatMap((mapping) =>
     'groups' in mapping ? mapping.groups.map((reference) => ({ role: mapping.claim, reference })) : [],
   );
-  const findings: Finding[] = [];
-  for (const group of await lookUpGroups(named, config.domains, domains)) {
-    if (group.status !== 'found')
-      findings.push({ ...(await judgeMapping(group)), subject: 'claims', status: 'warning' });
-  }
-  return findings;
+  const missing = (await lookUpGroups(named, config.domains, domains)).filter(({ status }) => status !== 'found');
+  return (await judgeMappings(missing)).map((finding) => ({ ...finding, subject: 'claims', status: 'warning' }));
 }
 
 /** Everyone's photo at once would fill the memory. */

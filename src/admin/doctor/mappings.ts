@@ -1,8 +1,9 @@
 import type { Config, GroupReference } from '../../config/config.js';
 import { nearestName } from '../../config/spelling.js';
 import type { AllowlistStore } from '../../directory/controller-allowlist.js';
-import type { Directory } from '../../directory/directory.js';
+import type { Directory, Group } from '../../directory/directory.js';
 import { leafValue } from '../../directory/dn.js';
+import { pacer } from '../../directory/waiting.js';
 import type { Log } from '../../log/log.js';
 import { checkMappings, type MappingStatus } from '../../policy/mapping-status.js';
 import { domainsFor } from '../../services/domains.js';
@@ -12,7 +13,14 @@ import { diagnoseTrusts } from './trusts.js';
 
 const CANDIDATES = 300;
 const SUGGESTIONS = 3;
+const NAMES_WITH_SUGGESTIONS = 10;
 const DOMAIN_USERS_RID = '513';
+
+/** What the directories have been asked about missing groups, so that nothing is asked twice. */
+interface Inquiries {
+  domainSids: Map<string, Promise<Group[][][]>>;
+  suggestions: Map<string, Promise<string[][]>>;
+}
 
 /** Leaves the domains in `unusable` alone: another bind with a wrong password would count towards a lockout. */
 export async function diagnoseMappings(
@@ -30,8 +38,7 @@ export async function diagnoseMappings(
     unusable.size > 0 && (status === 'unknown-domain' || (status === 'not-found' && reference.kind === 'dn'));
   try {
     const mappings = await checkMappings(config, domains);
-    const findings: Finding[] = [];
-    for (const mapping of mappings) if (!mayBeThere(mapping)) findings.push(await judgeMapping(mapping));
+    const findings = await judgeMappings(mappings.filter((mapping) => !mayBeThere(mapping)));
     findings.push(...(await diagnoseTrusts(config, domains, mappings)));
     const skipped = mappings.filter(mayBeThere).length;
     if (skipped === 0) return findings;
@@ -42,8 +49,23 @@ export async function diagnoseMappings(
   }
 }
 
+/** However many groups are missing, it makes few searches: only the first names get suggestions. */
+export async function judgeMappings(mappings: readonly MappingStatus[]): Promise<Finding[]> {
+  const inquiries: Inquiries = { domainSids: new Map(), suggestions: new Map() };
+  const findings: Finding[] = [];
+  const pace = pacer();
+  for (const mapping of mappings) {
+    await pace();
+    findings.push(findingOf(mapping, await verdictOn(mapping, inquiries)));
+  }
+  return findings;
+}
+
 export async function judgeMapping(mapping: MappingStatus): Promise<Finding> {
-  const verdict = await verdictOn(mapping);
+  return (await judgeMappings([mapping]))[0] as Finding;
+}
+
+function findingOf(mapping: MappingStatus, verdict: Verdict): Finding {
   const finding = { check: mapping.role, subject: 'roles', ...verdict };
   if (mapping.status === 'found' || mapping.status === 'unchecked') return finding;
   const effects = [
@@ -54,7 +76,10 @@ export async function judgeMapping(mapping: MappingStatus): Promise<Finding> {
   return { ...finding, status: 'failed', detail: `${verdict.detail}, so ${effects.join(', and ')}` };
 }
 
-async function verdictOn({ reference, status, groups, directories, problem }: MappingStatus): Promise<Verdict> {
+async function verdictOn(
+  { reference, status, groups, directories, problem }: MappingStatus,
+  inquiries: Inquiries,
+): Promise<Verdict> {
   const { text } = reference;
   const isPattern = reference.kind === 'name' && reference.name.includes('*');
   switch (status) {
@@ -74,23 +99,33 @@ async function verdictOn({ reference, status, groups, directories, problem }: Ma
       return failed(`${text} can't be looked up: ${problem}`, 'Fix the domain first.');
     case 'not-found':
       if (isPattern) return warning(`${text} matches no group`, 'Correct the pattern, or create such a group.');
-      return notFound(reference, directories).catch(() => failed(`${text} is not found`, 'Correct the name.'));
+      return notFound(reference, directories, inquiries).catch(() =>
+        failed(`${text} is not found`, 'Correct the name.'),
+      );
   }
 }
 
-async function notFound(reference: GroupReference, directories: readonly Directory[]): Promise<Verdict> {
+async function notFound(
+  reference: GroupReference,
+  directories: readonly Directory[],
+  { domainSids, suggestions }: Inquiries,
+): Promise<Verdict> {
   const detail = `${reference.text} is not found`;
   if (reference.kind === 'sid') {
     const sid = reference.sid.replace(/\d+$/, DOMAIN_USERS_RID);
-    const found = await Promise.all(directories.map((each) => each.findGroups([{ kind: 'sid', text: sid, sid }])));
-    if (found.flat(2).length > 0) return failed(detail, 'The group may have been deleted. Map another.');
+    const asking =
+      domainSids.get(sid) ?? Promise.all(directories.map((each) => each.findGroups([{ kind: 'sid', text: sid, sid }])));
+    domainSids.set(sid, asking);
+    if ((await asking).flat(2).length > 0) return failed(detail, 'The group may have been deleted. Map another.');
     return warning(
       `${detail}, and is not of a domain that was searched`,
       'List the domain that it belongs to. Until then it grants the role, but "plan" can’t see all its members.',
     );
   }
   const name = reference.kind === 'name' ? reference.name : (leafValue(reference.dn) ?? '');
-  const nearest = (await Promise.all(directories.map((directory) => nearestGroups(directory, name)))).flat();
+  if (!suggestions.has(reference.text) && suggestions.size < NAMES_WITH_SUGGESTIONS)
+    suggestions.set(reference.text, Promise.all(directories.map((directory) => nearestGroups(directory, name))));
+  const nearest = (await suggestions.get(reference.text))?.flat() ?? [];
   if (nearest.length > 0) return failed(detail, `Did you mean ${nearest.join(' or ')}?`);
   return failed(detail, 'Use the group’s "pre-Windows 2000" name (sAMAccountName), its DN or its SID.');
 }

@@ -13,7 +13,7 @@ import { holdsAny } from '../../policy/role-index.js';
 import { type ChainStep, chainFinder, describeStep } from '../chains.js';
 import { csvRow } from '../csv.js';
 import type { Finding } from '../doctor/finding.js';
-import { judgeMapping } from '../doctor/mappings.js';
+import { judgeMappings } from '../doctor/mappings.js';
 import { count } from '../wording.js';
 import { decideInGeneral, type Progress, type ReportDeps, readEveryone, withoutPassingProblems } from './everyone.js';
 
@@ -117,11 +117,8 @@ function conditionsOf({ allow, deny, networks, secondFactor, secondFactorOutside
 
 async function warningsAbout({ config, domains }: ReportDeps, patterns: readonly string[]): Promise<Finding[]> {
   const roles = config.roles.filter(({ role }) => patterns.some((pattern) => patternsOverlap(pattern, role)));
-  const findings: Finding[] = [];
-  for (const mapping of await checkMappings({ ...config, roles }, domains)) {
-    if (mapping.status !== 'found') findings.push(await judgeMapping(mapping));
-  }
-  return findings;
+  const mappings = await checkMappings({ ...config, roles }, domains);
+  return judgeMappings(mappings.filter(({ status }) => status !== 'found'));
 }
 
 export function describeChain({ chain, mapping }: TracedGrant): string {

@@ -2,7 +2,7 @@ import { basename, relative } from 'node:path';
 import { isUsable } from '../../admin/doctor/doctor.js';
 import { diagnoseDomain } from '../../admin/doctor/domain.js';
 import type { Finding } from '../../admin/doctor/finding.js';
-import { judgeMapping } from '../../admin/doctor/mappings.js';
+import { judgeMappings } from '../../admin/doctor/mappings.js';
 import { findPerson } from '../../admin/people.js';
 import type { Config } from '../../config/config.js';
 import { parseGroupReference } from '../../config/group-references.js';
@@ -141,7 +141,7 @@ async function askAdminGroup(
     const reference = await flagOrAnswer(terminal, ['--admin-group', adminGroup], question, read);
     if (!reference) return undefined;
     const mappings = await checkMappings({ ...config, roles: [{ role: 'admin', groups: [reference] }] }, domains);
-    const problem = (await Promise.all(mappings.map(judgeMapping))).find(({ status }) => status !== 'ok');
+    const problem = (await judgeMappings(mappings)).find(({ status }) => status !== 'ok');
     if (!problem) return reference.text;
     if (adminGroup !== undefined) throw new Error(`--admin-group: ${problem.detail}. ${problem.fix}`);
     terminal.say(`  ${problem.detail}. ${problem.fix}`);

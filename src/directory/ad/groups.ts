@@ -2,12 +2,12 @@ import type { Filter } from 'ldapts';
 import type { GroupReference } from '../../config/config.js';
 import type { Group } from '../directory.js';
 import { dnKey, isWithin, strictDn } from '../dn.js';
-import { matchesGroupName } from '../names.js';
 import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
+import { mapInTurns } from '../waiting.js';
 import { BatchCache } from '../wire/batch-cache.js';
-import type { Connection } from '../wire/connection.js';
 import type { Entry } from '../wire/entry.js';
 import { allOf, anyOf, BULK_BATCH, batches, containing, equal, holding, matching } from '../wire/filters.js';
+import { findInBatches } from '../wire/group-lookup.js';
 import { sidBytes } from '../wire/identifiers.js';
 import type { Layout, Scope } from '../wire/scope.js';
 import type { Servers } from '../wire/servers.js';
@@ -40,21 +40,17 @@ export function directGroups(person: Entry): DirectGroups {
   return { listed: person.texts('memberOf'), primary: sid && rid ? [sid.replace(/\d+$/, rid)] : [] };
 }
 
-async function lookUp(connection: Connection, scope: Scope, reference: GroupReference): Promise<Entry[]> {
-  const query = (filter: Filter) => ({ ...scope, filter: allOf(filter, scope.filter), attributes: ATTRIBUTES });
+function filterFor(reference: GroupReference, scope: Scope): Filter | undefined {
   switch (reference.kind) {
     case 'sid':
-      return sidBytes(reference.sid) ? connection.search(query(holding('objectSid', reference.sid))) : [];
+      return sidBytes(reference.sid) && holding('objectSid', reference.sid);
     case 'dn': {
       // As a filter, since a look-up of a child domain's DN is answered with a referral.
       const dn = strictDn(reference.dn.trim());
-      return dn && isWithin(dn, scope.base) ? connection.search(query(equal('distinguishedName', dn))) : [];
+      return dn && isWithin(dn, scope.base) ? equal('distinguishedName', dn) : undefined;
     }
-    case 'name': {
-      // To the controller, `*` may also stand for nothing.
-      const found = await connection.searchAll(query(matching('sAMAccountName', reference.name)));
-      return found.filter((entry) => matchesGroupName(reference.name, entry.text('sAMAccountName') ?? ''));
-    }
+    case 'name':
+      return matching('sAMAccountName', reference.name);
   }
 }
 
@@ -80,10 +76,12 @@ export class AdGroups {
 
   async find(references: readonly GroupReference[]): Promise<Group[][]> {
     const { groups } = await this.#layout();
-    return this.#servers.bulk(async (connection) => {
-      const found: Group[][] = [];
-      for (const reference of references) found.push((await lookUp(connection, groups, reference)).map(groupOf));
-      return found;
+    return findInBatches(references, {
+      filterFor: (reference) => filterFor(reference, groups),
+      search: async (filter, lane) => {
+        const query = { ...groups, filter: allOf(filter, groups.filter), attributes: ATTRIBUTES };
+        return mapInTurns(await this.#servers[lane]((connection) => connection.searchAll(query)), groupOf);
+      },
     });
   }
 

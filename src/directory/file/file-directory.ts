@@ -15,12 +15,14 @@ import {
   type PasswordCheck,
   type SignInAccount,
 } from '../directory.js';
-import { dnKey, dnOfDomain } from '../dn.js';
-import { canonicalName, containsText, defaultNetbiosName, matchesGroupName } from '../names.js';
+import { dnOfDomain } from '../dn.js';
+import { canonicalName, containsText, defaultNetbiosName } from '../names.js';
 import { groupsAbove, linksAbove } from '../nesting.js';
 import { isSendable, type PasswordRules } from '../password.js';
 import { describeDirectoryProblem } from '../problem-wording.js';
 import type { DirectoryProblem } from '../problems.js';
+import { mapInTurns } from '../waiting.js';
+import { groupFinder } from '../wire/group-lookup.js';
 import { parseDirectoryFile, readDirectoryFile, unreadable } from './contents.js';
 import { type FileIndex, indexFile, type Person } from './file-index.js';
 import { FilePasswords } from './passwords.js';
@@ -32,11 +34,6 @@ type Loaded = { source?: string } & ({ index: FileIndex } | { problem: Directory
 function holds(person: Person, attribute: string, value: string): boolean {
   const values = person.attributes.get(attribute.toLowerCase()) ?? [];
   return values.some((held) => canonicalName(held) === canonicalName(value));
-}
-
-function names(reference: GroupReference, group: Group): boolean {
-  if (reference.kind === 'name') return matchesGroupName(reference.name, group.name ?? '');
-  return reference.kind === 'dn' && group.dnKey === dnKey(reference.dn);
 }
 
 /** Users and groups from a YAML file, for development. */
@@ -162,8 +159,8 @@ export class FileDirectory implements Directory {
   }
 
   async findGroups(references: readonly GroupReference[]): Promise<Group[][]> {
-    const groups = await this.#groups();
-    return references.map((reference) => groups.filter((group) => names(reference, group)));
+    const groupsOf = await groupFinder(await this.#groups());
+    return mapInTurns(references, (reference) => (reference.kind === 'sid' ? [] : groupsOf(reference)));
   }
 
   async searchGroups(text: string, limit: number): Promise<Group[]> {

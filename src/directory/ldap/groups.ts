@@ -1,12 +1,13 @@
 import { AdminLimitExceededError, type Filter, SizeLimitExceededError } from 'ldapts';
 import type { GroupReference, LdapAttributes } from '../../config/config.js';
 import type { Group } from '../directory.js';
-import { dnKey, isWithin, strictDn } from '../dn.js';
-import { canonicalName, matchesGroupName } from '../names.js';
+import { dnKey, isWithin, leafOf } from '../dn.js';
+import { canonicalName } from '../names.js';
 import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
 import { BatchCache } from '../wire/batch-cache.js';
 import type { Entry } from '../wire/entry.js';
 import { allOf, anyOf, batches, containing, equal, matching, present } from '../wire/filters.js';
+import { findInBatches } from '../wire/group-lookup.js';
 import type { Layout } from '../wire/scope.js';
 import type { Servers } from '../wire/servers.js';
 import { idOf, nameOf } from './naming.js';
@@ -104,17 +105,19 @@ export class LdapGroups {
     return { graph, directGroups };
   }
 
-  async find(reference: GroupReference): Promise<Group[]> {
-    if (reference.kind === 'sid') return [];
-    if (reference.kind === 'name') {
-      const groups = await this.#named(await this.#search('bulk', matching(this.#schema.groupName, reference.name)));
-      return groups.filter(({ name }) => name !== undefined && matchesGroupName(reference.name, name));
-    }
+  async find(references: readonly GroupReference[]): Promise<Group[][]> {
     const { groups } = await this.#layout();
-    const dn = strictDn(reference.dn.trim());
-    if (!dn || !isWithin(dn, groups.base)) return [];
-    const entry = await this.#servers.read((connection) => connection.lookup(dn, this.#attributes(), groups.filter));
-    return this.#named(entry ? [entry] : []);
+    return findInBatches(references, {
+      filterFor: (reference) => {
+        if (reference.kind === 'sid') return undefined;
+        if (reference.kind === 'name') return matching(this.#schema.groupName, reference.name);
+        // Not every server can search by DN, but an entry holds the first part of its DN as an attribute.
+        const dn = reference.dn.trim();
+        const leaf = isWithin(dn, groups.base) ? leafOf(dn) : undefined;
+        return leaf && equal(leaf.type, leaf.value);
+      },
+      search: async (filter, lane) => this.#named(await this.#search(lane, filter)),
+    });
   }
 
   async search(text: string, limit: number): Promise<Group[]> {

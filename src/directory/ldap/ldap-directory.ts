@@ -134,10 +134,8 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return lockoutFor(await this.#policies(), account?.policyDn);
   }
 
-  async findGroups(references: readonly GroupReference[]): Promise<Group[][]> {
-    const found: Group[][] = [];
-    for (const reference of references) found.push(await this.#groups.find(reference));
-    return found;
+  findGroups(references: readonly GroupReference[]): Promise<Group[][]> {
+    return this.#groups.find(references);
   }
 
   async searchGroups(text: string, limit: number): Promise<Group[]> {

@@ -22,7 +22,11 @@ export class ServerDirectory {
     this.name = config.name;
     this.context = context;
     this.servers = new Servers(config, context);
-    this.#layout = remembered(Number.POSITIVE_INFINITY, () => this.servers.read(readLayout));
+    const known: { layout?: Layout } = context.share?.('layout', () => ({})) ?? {};
+    this.#layout = remembered(
+      Number.POSITIVE_INFINITY,
+      async () => (known.layout ??= await this.servers.read(readLayout)),
+    );
   }
 
   async describe(): Promise<DomainInfo> {

@@ -33,7 +33,8 @@ export class Servers {
   constructor(config: ActiveDirectoryConfig | LdapConfig, context: DirectoryContext) {
     this.#domain = config.name;
     this.#connections = config.connections ?? CONNECTIONS;
-    this.#list = new ControllerList(config, context);
+    const newList = (): ControllerList => new ControllerList(config, context);
+    this.#list = context.share?.('controllers', newList) ?? newList();
   }
 
   /** A quick read as the service account. It may run more than once, and on two connections at a time. */

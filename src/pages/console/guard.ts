@@ -8,6 +8,7 @@ import type { Identity } from '../../directory/directory.js';
 import { message } from '../../messages/message.js';
 import { uniqueName } from '../../policy/claims.js';
 import { assertKnown, doubtAbout } from '../../policy/resource-outages.js';
+import { forAdminWork } from '../../services/admin-work.js';
 import type { RequestState, WebContext } from '../../web/context.js';
 import { ACCOUNT_PATH, CONSOLE_PATH, otherAccountUrl, requireSession } from '../../web/flow.js';
 import { formToken } from '../../web/form-binding.js';
@@ -65,10 +66,15 @@ interface KeptForm {
 
 /** The only way to add a route to the console, so that none can lack the guard. */
 export class ConsoleRouter {
+  /** For the pages' own work. The admin is let in by `entrance`, as anyone is. */
+  readonly site: Site;
+
   constructor(
     private readonly router: Router<RequestState>,
-    readonly site: Site,
-  ) {}
+    private readonly entrance: Site,
+  ) {
+    this.site = forAdminWork(entrance);
+  }
 
   page(path: string, permission: Permission, answer: (request: AdminRequest) => Promise<void> | void): void {
     this.router.get(CONSOLE_PATH + path, async (ctx) => {
@@ -107,7 +113,7 @@ export class ConsoleRouter {
 
   private async admit(ctx: WebContext, permission: Permission, returnTo: string): Promise<AdminRequest | undefined> {
     const { site } = this;
-    const person = await requireSession(site, ctx, returnTo);
+    const person = await requireSession(this.entrance, ctx, returnTo);
     const held = person?.decision.roles.filter((role) => opensConsole(site.config, [role])) ?? [];
     // A role that is only in doubt keeps its last verdict.
     if (held.length > 0 || !doubtAbout(person?.decision.doubts ?? [], adminRoles(site.config)))

@@ -1,4 +1,4 @@
-import { judgeMapping } from '../../admin/doctor/mappings.js';
+import { judgeMappings } from '../../admin/doctor/mappings.js';
 import { rawRoleGroups } from '../../config/edit.js';
 import { patternsOverlap } from '../../config/patterns.js';
 import { checkMappings } from '../../policy/mapping-status.js';
@@ -20,7 +20,7 @@ async function showRoles(request: AdminRequest): Promise<void> {
   if (!source) return;
   const { files, config } = source;
   const mappings = await checkMappings(config, site.domains);
-  const verdicts = await Promise.all(mappings.map(judgeMapping));
+  const verdicts = await judgeMappings(mappings);
   const written = files.flatMap(({ path, text }) => rawRoleGroups(text).map((each) => ({ ...each, path })));
   const roles = written.map(({ role, groups, path }) => {
     const names = (patterns: readonly string[] = []): boolean => patterns.some((each) => patternsOverlap(each, role));
