@@ -16,7 +16,7 @@ export async function peekStore<Result>(
   const database: Database =
     config.kind === 'sqlite'
       ? new (await import('../store/sqlite.js')).SqliteStoreFile(config.path)
-      : new (await import('../store/postgres.js')).PostgresDatabase(config.url);
+      : new (await import('../store/postgres.js')).PostgresDatabase(config);
   try {
     const format = await database.read((sql) => formatOf(database, sql));
     return format === 0 ? undefined : await look(database, format);

@@ -5,6 +5,7 @@ import { listenPort } from './rules/server.js';
 import { assembleProxy } from './shape/proxy.js';
 import { assembleSaml } from './shape/saml.js';
 import type { Settings } from './shape/settings.js';
+import { assembleStore } from './shape/store.js';
 
 /** Fills in the defaults that depend on other keys. */
 export function assembleConfig(settings: Settings, file: string): Config {
@@ -13,6 +14,7 @@ export function assembleConfig(settings: Settings, file: string): Config {
     ...settings,
     file,
     listen: { ...settings.listen, port: listenPort(settings) },
+    store: assembleStore(settings.store),
     domains: settings.domains.map(assembleDomain),
     roles: Object.entries(settings.roles).map(([role, entries]) => assembleRole(role, entries)),
     claims: assembleClaims(settings.claims, PLACES.top),

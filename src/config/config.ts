@@ -50,7 +50,15 @@ export interface ListenConfig {
   trustedProxies: string[];
 }
 
-export type StoreConfig = { kind: 'sqlite'; path: string } | { kind: 'postgres'; url: string };
+export type StoreConfig = { kind: 'sqlite'; path: string } | PostgresConfig;
+
+export interface PostgresConfig {
+  kind: 'postgres';
+  url: string;
+  connections?: number;
+  /** By parameter of the URL, the whole paths of the TLS files that lie beside the config. */
+  files?: Record<string, string>;
+}
 
 export interface Lifetimes {
   access: number;

@@ -1,6 +1,8 @@
+import type { PostgresConfig } from '../config/config.js';
 import { type Database, type Sql, type Statement, StoreUnavailable, type Value, type Work } from './database.js';
 import { formatOf, migrate, STORE_VERSION } from './migrations.js';
-import { PostgresPool } from './postgres-pool.js';
+import { PostgresHosts } from './postgres-hosts.js';
+import { BACKGROUND_CONNECTIONS, CONNECTIONS, PostgresPool } from './postgres-pool.js';
 import { asOne, LOCKING, Statements } from './postgres-statements.js';
 
 const DEADLINE_MS = 5000;
@@ -21,22 +23,24 @@ interface LookUps {
 }
 
 export class PostgresDatabase implements Database {
+  private readonly hosts: PostgresHosts;
   private readonly pool: PostgresPool;
   /** Apart, so that long reads take no connection from a sign-in. */
   private readonly backgroundPool: PostgresPool;
   private waiting?: LookUps;
 
   constructor(
-    private readonly url: string,
+    private readonly config: PostgresConfig,
     deadlineMs: number = DEADLINE_MS,
   ) {
-    this.pool = new PostgresPool(url, 10, deadlineMs);
-    this.backgroundPool = new PostgresPool(url, 2, BACKGROUND_DEADLINE_MS);
+    this.hosts = new PostgresHosts(config);
+    this.pool = new PostgresPool(this.hosts, config.connections ?? CONNECTIONS, deadlineMs);
+    this.backgroundPool = new PostgresPool(this.hosts, BACKGROUND_CONNECTIONS, BACKGROUND_DEADLINE_MS);
   }
 
   async open(): Promise<void> {
     if ((await this.read((sql) => formatOf(this, sql))) === STORE_VERSION) return;
-    const patient = new PostgresDatabase(this.url, UPGRADE_DEADLINE_MS);
+    const patient = new PostgresDatabase(this.config, UPGRADE_DEADLINE_MS);
     await migrate(patient).finally(() => patient.close());
   }
 
@@ -73,6 +77,7 @@ export class PostgresDatabase implements Database {
   }
 
   async close(): Promise<void> {
+    this.hosts.close();
     await Promise.all([this.pool.close(), this.backgroundPool.close()]);
   }
 

@@ -70,7 +70,7 @@ export async function openDatabase(config: StoreConfig): Promise<Database> {
   const database: Database =
     config.kind === 'sqlite'
       ? new (await import('./sqlite.js')).SqliteStoreFile(config.path)
-      : new (await import('./postgres.js')).PostgresDatabase(config.url);
+      : new (await import('./postgres.js')).PostgresDatabase(config);
   try {
     await database.open();
     return database;

@@ -1,5 +1,6 @@
 import { closeSync, existsSync, openSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
+import type { PostgresConfig } from '../config/config.js';
 import { type Database, placeholders, StoreRefused, type Value } from './database.js';
 import { SqliteStoreFile } from './sqlite.js';
 import { openDatabase } from './store.js';
@@ -28,14 +29,14 @@ function assertExists(storePath: string): void {
 }
 
 /** Copies every row of a stopped SQLite store into an unused PostgreSQL one, all or nothing. Returns the counts. */
-export async function moveStore(storePath: string, url: string): Promise<Record<string, number>> {
+export async function moveStore(storePath: string, config: PostgresConfig): Promise<Record<string, number>> {
   assertExists(storePath);
   const source = new SqliteStoreFile(storePath);
   try {
     // What a running server issued after the copy would be lost.
     source.claim();
     await source.open();
-    const target = await openDatabase({ kind: 'postgres', url });
+    const target = await openDatabase(config);
     return await copyRows(source, target).finally(() => target.close());
   } finally {
     await source.close();

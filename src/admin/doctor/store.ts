@@ -15,6 +15,7 @@ import { missingSecretFile, peekStore } from '../existing-store.js';
 import { count, moment } from '../wording.js';
 import { judgeClock } from './clock.js';
 import { type Finding, failed, ok, type Verdict, warning } from './finding.js';
+import { diagnosePostgres } from './postgres.js';
 
 export interface StoreDiagnosis {
   findings: Finding[];
@@ -41,10 +42,15 @@ export async function diagnoseStore(config: Config): Promise<StoreDiagnosis> {
     findings.push(...alarms.map((alarm) => finding('alarm', judgeAlarm(alarm))));
     return { findings, kid: signingKeyOf(keys, Date.now())?.kid };
   };
+  const unknownSetUp = (error: unknown): Finding[] => [
+    finding('server', warning(`its settings could not be read: ${messageOf(error)}`, 'Run "gatehouse doctor" again.')),
+  ];
   try {
     if (store.kind === 'sqlite') assertWritable(store.path);
     const absent = ok('there is none yet; the first start makes it, and a signing key');
-    return (await peekStore(store, look)) ?? { findings: [finding('store', absent)] };
+    const diagnosis = (await peekStore(store, look)) ?? { findings: [finding('store', absent)] };
+    if (store.kind === 'postgres') diagnosis.findings.push(...(await diagnosePostgres(store).catch(unknownSetUp)));
+    return diagnosis;
   } catch (error) {
     const fix =
       store.kind === 'sqlite'

@@ -25,7 +25,7 @@ export function checkServer(settings: DraftSettings, report: Report): void {
   if (secret !== undefined && secret.length < SHORTEST_SECRET && isExposed(settings, report)) {
     report.add(['secret'], 'is too short for an issuer that is not on loopback', makeOne);
   }
-  if (secret === undefined && store?.kind === 'postgres' && !report.covers(['secret'])) {
+  if (secret === undefined && store && 'url' in store && !report.covers(['secret'])) {
     report.add(
       ['store'],
       'a PostgreSQL store needs "secret", the same on every instance',

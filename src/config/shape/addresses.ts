@@ -1,7 +1,5 @@
 import { isIP } from 'node:net';
-import { resolve } from 'node:path';
 import { domainToASCII } from 'node:url';
-import type { StoreConfig } from '../config.js';
 import { BadValue } from '../problems.js';
 import { isLoopbackHost } from '../urls.js';
 
@@ -107,22 +105,4 @@ export function readNetwork(text: string): string {
     'is not a network',
     'Write it in CIDR form, such as 10.0.0.0/8 or fd00::/8; several go in a list: [a, b].',
   );
-}
-
-export function readStore(text: string, folder: string): StoreConfig {
-  if (/^postgres(?:ql)?:\/\//i.test(text)) {
-    // PostgreSQL allows a user with no host, for a socket; a URL does not.
-    if (URL.canParse(text.replace('@/', '@localhost/')) && !text.includes('#')) return { kind: 'postgres', url: text };
-    throw new BadValue(
-      'is not a valid PostgreSQL URL',
-      'Write postgres://user:password@host/database, and percent-encode symbols in the password.',
-    );
-  }
-  if (/^\w{2,}:|^:memory:$|:\/\/|\b(?:host|password)=/i.test(text)) {
-    throw new BadValue(
-      'is neither a file nor a PostgreSQL URL',
-      'Write the path of a SQLite file, or postgres://user:password@host/database.',
-    );
-  }
-  return { kind: 'sqlite', path: resolve(folder, text) };
 }

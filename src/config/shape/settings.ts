@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { readDnsName, readHost, readIssuer, readNetwork, readStore, readUpstreamIssuer } from './addresses.js';
+import { readDnsName, readHost, readIssuer, readNetwork, readUpstreamIssuer } from './addresses.js';
 import { apiShape, clientShape, lifetimes } from './apps.js';
 import { readCertificates, readPrivateKey } from './attachments.js';
 import { claimsShape } from './claims.js';
@@ -9,6 +9,7 @@ import { brandingShape, languagesShape, messagesShape } from './pages.js';
 import type { Draft } from './read.js';
 import { roleEntryShape } from './roles.js';
 import { samlShape } from './saml.js';
+import { storeShape } from './store.js';
 import {
   attributeName,
   claimName,
@@ -119,9 +120,9 @@ export function settingsShape(folder: string) {
       'The URL at which people and apps reach Gatehouse, such as https://login.corp.example.',
     ),
     listen: listenShape(folder).prefault({}).describe('Where the server listens.'),
-    store: textAs((value) => readStore(value, folder))
+    store: storeShape(folder)
       .prefault('data/gatehouse.db')
-      .describe('A SQLite file, or a postgres:// URL.'),
+      .describe('A SQLite file, a postgres:// URL, or a block with that URL and its settings.'),
     secret: secretText
       .optional()
       .describe('Seals keys and cookies; 32 characters or more. Absent, with SQLite: made beside the store.'),

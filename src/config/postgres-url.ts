@@ -1,0 +1,106 @@
+import { BadValue } from './problems.js';
+
+const PARTS = /^(postgres(?:ql)?:\/\/(?:[^/?]*@)?)([^/?]*)([^?]*)\??(.*)$/is;
+const HOST_AND_PORT = /^(?:\[([\da-f:.]+)\]|([^:[\]]+))(?::(\d*))?$/i;
+const WANTS_WRITES = ['read-write', 'primary'];
+
+export const INVALID_URL: [message: string, fix: string] = [
+  'is not a valid PostgreSQL URL',
+  'Write postgres://user:password@host/database, and percent-encode symbols in the password.',
+];
+
+/** A URL as libpq writes it, which may list several hosts. The driver takes only one. */
+export class PostgresUrl {
+  private readonly schemeAndUser: string;
+  private readonly hosts: string;
+  private readonly path: string;
+  /** As they are written, as the driver has its own way with what is not percent-encoded. */
+  private readonly pairs: string[];
+
+  constructor(text: string) {
+    const [, schemeAndUser, hosts = '', path = '', query = ''] = PARTS.exec(text) ?? [];
+    if (!schemeAndUser) throw new BadValue(...INVALID_URL);
+    this.schemeAndUser = schemeAndUser;
+    this.hosts = hosts;
+    this.path = path;
+    this.pairs = query.split('&').filter(Boolean);
+  }
+
+  parameter(name: string): string | undefined {
+    return new URLSearchParams(this.pairs.join('&')).getAll(name).at(-1) || undefined;
+  }
+
+  /** Undefined removes a parameter. */
+  with(changes: Record<string, string | undefined>): PostgresUrl {
+    return new PostgresUrl(this.write(this.hosts, changes));
+  }
+
+  toString(): string {
+    return this.write(this.hosts, {});
+  }
+
+  get hasSeveralHosts(): boolean {
+    return (this.parameter('host') ?? this.hosts).includes(',');
+  }
+
+  /** Whether a server that only reads is refused at once. */
+  get needsWrites(): boolean {
+    return this.hasSeveralHosts || WANTS_WRITES.includes(this.parameter('target_session_attrs') ?? '');
+  }
+
+  /** One URL for each host, in their order. */
+  forEachHost(): PostgresUrl[] {
+    if (!this.hasSeveralHosts) return [this];
+    // A password with a bare / or ? would pass for hosts, and be shown as such.
+    const rest = this.path + this.pairs.map((pair) => pair.split('=')[0]).join('');
+    if (rest.includes('@')) throw new BadValue(...INVALID_URL);
+    if (![...WANTS_WRITES, 'any'].includes(this.parameter('target_session_attrs') ?? 'any')) {
+      throw new BadValue(
+        'must ask for the host that takes writes',
+        'Write target_session_attrs=read-write, or leave it out.',
+      );
+    }
+    const listed = this.hosts === '' ? [] : this.hosts.split(',').map(readHost);
+    const hosts = this.parameter('host')?.split(',') ?? listed.map(({ host }) => host);
+    const ports = this.parameter('port')?.split(',') ?? listed.map(({ port }) => port);
+    if (ports.length > 1 && ports.length !== hosts.length) {
+      throw new BadValue(`has ${ports.length} ports for ${hosts.length} hosts`, 'Give one for all, or one for each.');
+    }
+    return hosts.map((host, index) => {
+      const port = ports[ports.length > 1 ? index : 0] || undefined;
+      if (!/^(\/.*|\S+)$/.test(host) || (port !== undefined && !isPort(port))) throw faultyHost(index);
+      return new PostgresUrl(this.write('host', { host, port }));
+    });
+  }
+
+  private write(hosts: string, changes: Record<string, string | undefined>): string {
+    const kept = this.pairs.filter((pair) => !Object.hasOwn(changes, pair.split('=')[0] ?? ''));
+    const added = Object.entries(changes).flatMap(([name, value]) =>
+      value === undefined ? [] : `${name}=${value.replace(/[%&#+ ]/g, encodeURIComponent)}`,
+    );
+    const query = [...kept, ...added].join('&');
+    return this.schemeAndUser + hosts + this.path + (query && `?${query}`);
+  }
+}
+
+function readHost(text: string, index: number): { host: string; port: string } {
+  const [, address, name, port = ''] = HOST_AND_PORT.exec(text) ?? [];
+  try {
+    if (address ?? name) return { host: address ?? decodeURIComponent(name ?? ''), port };
+  } catch {
+    // A stray % is a fault like any other.
+  }
+  throw faultyHost(index);
+}
+
+function isPort(text: string): boolean {
+  return /^\d+$/.test(text) && Number(text) > 0 && Number(text) < 65_536;
+}
+
+/** By its place, as what stands there may be part of a password. */
+function faultyHost(index: number): BadValue {
+  return new BadValue(
+    `has an empty or faulty host or port at place ${index + 1} of its list`,
+    'Write them as in postgres://user:password@db1:5432,[fd00::2]:5432/database, with no spaces.',
+  );
+}
