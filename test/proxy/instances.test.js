@@ -84,6 +84,26 @@ describe('with a long watch', () => {
     Promise.all([first, second].map((each) => each.reconfigure({ watch: '10m', session: { idle: '20s' } }))),
   );
 
+  test('a sign-out holds within a second, though an earlier request still waits for a slow controller', async () => {
+    const user = await corp.addUser();
+    await corp.addMember(staff, user);
+    const browser = new ProxiedVisitor(first);
+    await browser.signIn(user, WIKI);
+    const status = () => browser.status(WIKI, {}, { instance: second });
+    const question = await browser.atIssuer.open('logout');
+    onTestFinished(() => directoryRelay.delay(0));
+    directoryRelay.delay(2000);
+    directoryRelay.clear();
+    const earlier = status();
+    await eventually(() => directoryRelay.sent().length > 0);
+    await question.submit();
+    await sleep(1000);
+    const later = status();
+    directoryRelay.delay(0);
+    expect(await later).toBe(401);
+    await earlier;
+  });
+
   test('requests cost no directory call or audit row, and use extends the session now and then', async () => {
     const { user, ask } = await signedIn();
     const database = new pg.Client(first.config.store);

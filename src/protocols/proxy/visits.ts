@@ -5,7 +5,6 @@ import type { Identity } from '../../directory/directory.js';
 import { decide } from '../../policy/decide.js';
 import { isRefusedByApp, type Refusal } from '../../policy/refusals.js';
 import { type ClaimsDeps, claimsToSend } from '../../services/claims.js';
-import { Overloaded } from '../../services/outages.js';
 import type { Needs } from '../../services/services.js';
 import { type RecheckDeps, recheck } from '../../sessions/recheck.js';
 import type { Session } from '../../store/sessions.js';
@@ -72,10 +71,8 @@ export class Visits {
     caller: Caller,
     paths: readonly PathRule[],
   ): Promise<Verdict> {
-    const askedAt = performance.now();
-    const visit = (cookie && (await this.entryOf(app, cookie, caller, askedAt)?.outcome)) || NO_SESSION;
+    const visit = cookie ? await this.freshOutcome(app, cookie, caller) : NO_SESSION;
     if ('code' in visit) return { kind: 'sign-in', refusal: visit };
-    if (askedAt - visit.readAt > this.watchMs) throw new Overloaded('reading a person took longer than "watch"');
     const key = verdictKey(caller.address, paths);
     const known = visit.verdicts.get(key);
     if (known) return known;
@@ -91,6 +88,17 @@ export class Visits {
     const entry = this.entries.get(`${app.origin} ${cookie}`);
     const visit = entry && this.isFresh(entry, now) ? entry.confirmed : undefined;
     return visit && now - visit.readAt <= this.watchMs ? visit.verdicts.get(verdictKey(address, paths)) : undefined;
+  }
+
+  /** A slow read may have begun long before this request, and before a sign-out. The request then waits for the next. */
+  private async freshOutcome(app: GuardedApp, cookie: string, caller: Caller): Promise<Visit | Refusal> {
+    const askedAt = performance.now();
+    for (let now = askedAt; ; now = performance.now()) {
+      const entry = this.entryOf(app, cookie, caller, now);
+      if (!entry) return NO_SESSION;
+      const outcome = await entry.outcome;
+      if (this.isFresh(entry, askedAt)) return outcome;
+    }
   }
 
   private isFresh({ checkedAt }: Entry, now: number): boolean {
