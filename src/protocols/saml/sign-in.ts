@@ -134,11 +134,11 @@ async function assertSignIn(deps: SignInDeps, ctx: WebContext, attempt: Attempt,
   if (!(await joinSession(deps, session, client, toAppData(participation)))) {
     return goTo(deps, ctx, await resumePathOf(deps, attempt));
   }
-  await answer(deps, ctx, attempt, response);
   const { key, startedAt, isRepeat } = attempt;
   // A repeat doesn't prolong the time for repeats, and a forced sign-in gives one answer for one password.
   if (key !== undefined && !isRepeat && !request.forceAuthn)
     await keepForRepeat(deps, key, session.id, { request, startedAt });
+  await answer(deps, ctx, attempt, response);
   deps.audit.record({ code: 'saml.assertion-issued' }, ctx.state.caller, { sub, username, client: client.id });
 }
 
