@@ -26,7 +26,7 @@ export class FailureLimit {
   async admit(sub: string | undefined, isExempt: boolean): Promise<boolean> {
     const failures = await this.failures();
     if (!isExempt && (await this.isFull(failures))) return false;
-    if (sub !== undefined && failures.length > 0) await this.forgive(sub);
+    if (sub !== undefined) await this.forgiveOf(failures, sub);
     return true;
   }
 
@@ -56,12 +56,17 @@ export class FailureLimit {
    * and typing mistakes only once a window, so that one stolen account buys no further guesses.
    */
   async forgive(sub: string): Promise<void> {
+    await this.forgiveOf(await this.failures(), sub);
+  }
+
+  private async forgiveOf(before: Failure[], sub: string): Promise<void> {
     const { store, now } = this.deps;
-    const before = await this.failures();
     if (before.length === 0) return;
     const until = now() + this.windowMs;
-    await store.rateLimits.addSuccess(this.id, sub, until);
-    const forgivesTypos = before.some(isTypo) && (await store.rateLimits.forgiveOnce(this.id, sub, until));
+    const [forgivesTypos] = await Promise.all([
+      before.some(isTypo) && store.rateLimits.forgiveOnce(this.id, sub, until),
+      store.rateLimits.addSuccess(this.id, sub, until),
+    ]);
     if (!forgivesTypos && !before.some((failure) => failure.sub === sub)) return;
     await this.revise((failures) => {
       const typos = forgivesTypos ? failures.filter(isTypo).slice(0, TYPOS_PER_PERSON) : [];

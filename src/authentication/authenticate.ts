@@ -92,11 +92,14 @@ async function tryPassword(
   if (!isSendable(attempt.password)) return { kind: 'refused', reason: 'empty-password' };
   const readAt = deps.now();
   const located = await deps.domains.locate(attempt.typed);
+  const found = located.kind === 'found' ? located : undefined;
+  // Asked together, so that they share a round trip to the store.
   const [limited, recollection] = await Promise.all([
     failedNames?.isReached(),
-    located.kind === 'found' ? recollect(deps, located.directory, located.account.sub) : undefined,
+    found && recollect(deps, found.directory, found.account.sub),
+    found && deps.config.shield.enabled && deps.store.lockoutCounts.readAhead(found.account.sub),
   ]);
-  const knownBrowser = located.kind === 'found' && attempt.knowsBrowser(located.account.sub);
+  const knownBrowser = found !== undefined && attempt.knowsBrowser(found.account.sub);
   if (limited && !knownBrowser) return { kind: 'refused', reason: 'address-limited' };
   if (located.kind !== 'found') {
     return { kind: 'refused', reason: located.kind === 'unknown' ? 'unknown-user' : 'ambiguous-name' };

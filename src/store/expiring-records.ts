@@ -6,7 +6,7 @@ export interface RecordChange<State, Result> {
   next?: TimedState<State>;
 }
 
-export interface TimedState<State> {
+interface TimedState<State> {
   state: State;
   expiresAt: number;
 }

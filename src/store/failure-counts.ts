@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import type { ExpiringRecords, RecordChange, TimedState } from './expiring-records.js';
+import type { ExpiringRecords, RecordChange } from './expiring-records.js';
 import type { ExpiringSets } from './expiring-sets.js';
 
 export interface Failure {
@@ -59,13 +59,15 @@ export interface LockoutCount {
 
 /** The lockout shield's count of each person's wrong passwords. */
 export class LockoutCounts {
-  /** What this instance last wrote. It is only a guess at what is stored, which saves reading that first. */
-  private readonly written = new LRUCache<string, TimedState<LockoutCount>>({ max: 2000 });
+  /** What this instance last saw. It is only a guess at what is stored, which saves a change from reading that first. */
+  private readonly seen = new LRUCache<string, LockoutCount>({ max: 1000 });
 
-  constructor(
-    private readonly records: ExpiringRecords,
-    private readonly now: () => number,
-  ) {}
+  constructor(private readonly records: ExpiringRecords) {}
+
+  /** Lets the next `change` take one round trip. */
+  async readAhead(sub: string): Promise<void> {
+    this.seen.set(sub, await this.get(sub));
+  }
 
   get(sub: string): Promise<LockoutCount | undefined> {
     return this.records.get(`shield ${sub}`);
@@ -79,11 +81,10 @@ export class LockoutCounts {
     const id = `shield ${sub}`;
     const stepAndNote = (count: LockoutCount | undefined): RecordChange<LockoutCount, Result> => {
       const change = step(count);
-      if (change.next) this.written.set(sub, change.next);
+      if (change.next) this.seen.set(sub, change.next.state);
       return change;
     };
-    const last = this.written.get(sub);
-    const guess = last && last.expiresAt > this.now() ? last.state : undefined;
+    const guess = this.seen.get(sub);
     const { result, next } = stepAndNote(guess);
     if (next && (await this.records.swap(id, guess, next))) return result;
     return this.records.change(id, stepAndNote);

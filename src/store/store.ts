@@ -106,7 +106,7 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
     knownStates: new KnownStates(database, now),
     consoleVisits: new ConsoleVisits(records),
     leases: new Leases(sets),
-    lockoutCounts: new LockoutCounts(records, now),
+    lockoutCounts: new LockoutCounts(records),
     logoutNotices: new LogoutNotices(database, now),
     rateLimits: new RateLimits(records, sets),
     recordedSettings: new RecordedSettings(records),
