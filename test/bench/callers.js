@@ -1,7 +1,7 @@
 // A caller makes one grant after another, and throws at any answer that isn't right.
 //   const caller = httpCaller(server, 'refresh', user, index);
 //   const tokens = await caller.call(); caller.inspect(tokens); caller.close();
-// A server is { origin, tokenPath, scope, client, service, carriesRole(claims, grant) }.
+// A server is { origin, tokenPath, authorizePath?, scope, client, service, carriesRole(claims, grant) }.
 import { createHash, randomBytes } from 'node:crypto';
 import { decodeJwt, decodeProtectedHeader } from 'jose';
 import { CALLBACK } from '../support/app.js';
@@ -68,7 +68,7 @@ function browserCall({ connection, token, server, user }) {
       code_challenge: createHash('sha256').update(verifier).digest('base64url'),
       code_challenge_method: 'S256',
     });
-    const form = await Object.assign(new Visitor(server.origin), { send }).open(`authorize?${query}`);
+    const form = await Object.assign(new Visitor(server.origin), { send }).open(`${server.authorizePath}?${query}`);
     const page = await form.submit({ username: user.name, password: user.password });
     const code = page.leftTo?.searchParams.get('code');
     if (!code) throw new Error(`no code: ${page.leftTo ?? `HTTP ${page.status} ${page.text}`}`);
@@ -78,11 +78,15 @@ function browserCall({ connection, token, server, user }) {
 
 const CALLS = { password: passwordCall, refresh: refreshCall, client: clientCall, browser: browserCall };
 
+const signedOf = (tokens) => [tokens.access_token, tokens.id_token].filter(isJwt);
+const hasRole = (server, grant, tokens) =>
+  server.carriesRole(Object.assign({}, ...signedOf(tokens).map(decodeJwt)), grant);
+
 /** Checks algorithm and role, and says what the answer holds: servers differ in that, and so in their work. */
 function inspect(server, grant, tokens) {
-  const signed = [tokens.access_token, tokens.id_token].filter(isJwt);
-  if (signed.some((token) => decodeProtectedHeader(token).alg !== 'RS256')) throw new Error('a token is not RS256');
-  if (!server.carriesRole(Object.assign({}, ...signed.map(decodeJwt)), grant)) throw new Error('the role is missing');
+  if (signedOf(tokens).some((token) => decodeProtectedHeader(token).alg !== 'RS256'))
+    throw new Error('a token is not RS256');
+  if (!hasRole(server, grant, tokens)) throw new Error('the role is missing');
   return ['access', 'id', 'refresh'].filter((kind) => tokens[`${kind}_token`]).join(' + ');
 }
 
@@ -92,6 +96,7 @@ export function httpCaller(server, grant, user, index) {
   return {
     call: CALLS[grant]({ connection, token, server, user }),
     inspect: (tokens) => inspect(server, grant, tokens),
+    hasRole: (tokens) => hasRole(server, grant, tokens),
     close: connection.close,
   };
 }

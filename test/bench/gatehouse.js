@@ -26,7 +26,7 @@ const MEMORY_FLAG = '--max-semi-space-size=8';
 /** Writes the folder and the config, and starts nothing. */
 export async function prepareGatehouse(
   domain,
-  { name = 'gatehouse', roles, claims, isComplete = () => true, profile, postgres } = {},
+  { name = 'gatehouse', roles, claims, isComplete = () => true, postgres } = {},
 ) {
   const workspace = await createWorkspace('bench');
   const port = await freePort();
@@ -47,16 +47,17 @@ export async function prepareGatehouse(
   await writeFile(file, stringify(settings, { aliasDuplicateObjects: false }));
   const server = {
     origin,
+    authorizePath: '/authorize',
     tokenPath: '/token',
     scope: 'openid',
     client,
     service: { ...service, scope: 'read' },
-    carriesRole: (carried) => carried.roles.includes(ROLE) && isComplete(carried),
+    carriesRole: (carried) => carried.roles?.includes(ROLE) && isComplete(carried),
   };
   let pid;
 
   /** Resolves to the ms until /readyz says yes. */
-  async function start() {
+  async function start({ profile } = {}) {
     const flags = profile ? ['--cpu-prof', `--cpu-prof-dir=${profile}`, `--cpu-prof-name=${name}.cpuprofile`] : [];
     const started = performance.now();
     const args = [MEMORY_FLAG, ...flags, MAIN, 'serve', '--config', file];
@@ -105,4 +106,11 @@ export async function prepareGatehouse(
     },
     stop: () => halt().finally(workspace.remove),
   };
+}
+
+/** With `profile`, it writes NAME.cpuprofile into that folder when it halts. */
+export async function startGatehouse(domain, { profile, ...options }) {
+  const gatehouse = await prepareGatehouse(domain, options);
+  await gatehouse.start({ profile });
+  return gatehouse;
 }

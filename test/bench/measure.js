@@ -37,7 +37,7 @@ export class Series {
   }
 }
 
-/** Each caller's first call is untimed: it opens the connection, gets a refresh token, and has its role checked. */
+/** Each caller's first call is untimed: it opens the connection, and gets a refresh token. Every answer is inspected. */
 export async function takeTurn(contender, grant, seconds, series) {
   const callers = contender.users.map((user, index) => contender.caller(grant, user, index));
   const each = (work) => Promise.all(callers.map((caller) => work(caller).catch((error) => series.fail(error))));
@@ -51,8 +51,10 @@ export async function takeTurn(contender, grant, seconds, series) {
   // A caller stops at its first failure.
   await each(async (caller) => {
     for (let at = performance.now(); at < started + seconds * 1000; at = performance.now()) {
-      await caller.call();
+      const answer = await caller.call();
       series.latencies.push(performance.now() - at);
+      const held = caller.inspect(answer);
+      if (held !== series.answer) throw new Error(`an answer held ${held}, and the first ${series.answer}`);
     }
   });
   const calls = series.latencies.length - before.calls;

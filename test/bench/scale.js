@@ -5,12 +5,13 @@ import { pendingGrant, renewGrant } from '../../dist/protocols/oidc/new-grant.js
 import { watchPeriodMs } from '../../dist/sessions/watch.js';
 import { newId, newSecret } from '../../dist/store/secrets.js';
 import { startBenchDomain } from './domain.js';
-import { GUARDED_CLIENT, prepareGatehouse } from './gatehouse.js';
+import { GUARDED_CLIENT, prepareGatehouse, startGatehouse } from './gatehouse.js';
 import { median, runRounds, takeTurn, WARM_UP_TURNS } from './measure.js';
+import { byGrant, failuresOf, latencyOf, rateOf, ratioOf, section, under, warningsOf, whole } from './report.js';
+import { TARGETS } from './targets.js';
 
 export const SCALE = { sessions: 100_000, users: 10_000, mappings: 1000 };
 
-const MAX_ROUNDS = 5;
 // A longer pause would run into the paused server's LDAP timeouts.
 const MAX_SMALL_SECONDS = 2;
 const AT_ONCE = 2000;
@@ -58,41 +59,71 @@ async function problemsOfWatch({ store }, [disabled, ...others]) {
   return lost === 0 ? problems : [...problems, `${lost} sign-ins were lost`];
 }
 
-export async function measureScale(small, { grants, rounds, seconds, profile, postgres, progress, keep }) {
+function rowsOf(results, { readyMs, peakMb, problems }) {
+  const { head, row, forEach, cpu } = byGrant(results);
+  const share = (all) => (problems.length > 0 ? '' : ratioOf(all.large, [all.small], TARGETS.scale));
+  return [
+    head,
+    ...section('Per second: median (range)', [...forEach(rateOf), row('share (range; target)', share)]),
+    ...section('p99, ms', forEach(latencyOf(0.99))),
+    ...cpu('large'),
+    ...section('The large process', [
+      ['ready, ms', under(readyMs, TARGETS.readyMs)],
+      ['peak, MB', under(peakMb, TARGETS.peakMb)],
+    ]),
+  ];
+}
+
+export async function measureScale({
+  domain: smallDomain,
+  postgres,
+  grants,
+  rounds,
+  seconds,
+  profile,
+  progress,
+  keep,
+}) {
   progress(`loading ${SCALE.users} users and ${SCALE.mappings} groups`);
   const domain = keep(await startBenchDomain());
   const { people, roles } = await fillDomain(domain);
   progress(`storing ${SCALE.sessions} sessions`);
-  const large = keep(await prepareGatehouse(domain, { name: 'large', roles, profile, postgres }));
+  const large = keep(await prepareGatehouse(domain, { name: 'large', roles, postgres }));
   const filling = await large.open();
   await fillStore(filling, people).finally(filling.close);
+  const small = keep(await startGatehouse(smallDomain, { name: 'small', postgres }));
   const starts = [];
-  for (let round = 0; round < Math.min(rounds, MAX_ROUNDS); round++) {
+  for (let round = 0; round < rounds; round++) {
     await large.halt();
-    starts.push(await large.start());
+    starts.push(await large.start({ profile }));
   }
   await domain.disable(people[0]);
 
   // One period of the watch. A shorter turn could fall between two runs, and hide their cost.
   const largeSeconds = watchPeriodMs(filling.config) / 1000;
-  async function turn(contender, grant, series, duration = largeSeconds) {
-    if (contender === large) return takeTurn(large, grant, duration, series);
+  async function turn(contender, grant, series) {
+    if (contender === large) return takeTurn(large, grant, largeSeconds, series);
     // Paused, or its watch would slow the small one down, and so improve the share.
     large.signal('SIGSTOP');
     await takeTurn(small, grant, Math.min(seconds, MAX_SMALL_SECONDS), series).finally(() => large.signal('SIGCONT'));
   }
   const results = await runRounds([small, large], {
     grants: grants.filter((grant) => grant !== 'browser'),
-    rounds: Math.min(rounds, MAX_ROUNDS),
-    warmUp: (contender, grant, series) => contender === large && turn(large, grant, series, WARM_UP_TURNS * seconds),
+    rounds,
+    warmUp: (contender, grant, series) => takeTurn(contender, grant, WARM_UP_TURNS * seconds, series),
     turn,
-    progress: (step) => progress(`at scale: ${step}`),
+    progress,
   });
 
   const peakMb = large.peakMb();
-  const warnings = large.warnings();
+  const warnings = warningsOf(large);
   await large.halt();
   const checking = await large.open();
   const problems = await problemsOfWatch(checking, people).finally(checking.close);
-  return { results, readyMs: median(starts), peakMb, largeSeconds, problems, warnings };
+  const size = Object.entries(SCALE).map(([what, count]) => `${whole(count)} ${what}`);
+  return {
+    rows: rowsOf(results, { readyMs: median(starts), peakMb, problems }),
+    notes: [`Large: ${size.join(', ')}, in turns of ${largeSeconds} s, so that the watch runs in each.`, ...warnings],
+    failures: [...failuresOf(results), ...problems],
+  };
 }

@@ -2,11 +2,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { prepareGatehouse } from './gatehouse.js';
 import { median } from './measure.js';
+import { section, under } from './report.js';
+import { TARGETS } from './targets.js';
 
 const SETTLE_MS = 2000;
 
 /** A first start makes the store and the signing key. A restart finds them. */
-export async function measureStartup(domain, rounds, postgres) {
+export async function measureStartup({ domain, postgres, rounds }) {
   const first = [];
   const again = [];
   let idleMb;
@@ -21,5 +23,10 @@ export async function measureStartup(domain, rounds, postgres) {
       await gatehouse.stop();
     }
   }
-  return { firstMs: median(first), restartMs: median(again), idleMb };
+  const rows = section('Gatehouse process', [
+    ['ready at first start, ms', under(median(first), TARGETS.readyMs)],
+    ['ready at restart, ms', under(median(again), TARGETS.readyMs)],
+    ['idle, MB', under(idleMb, TARGETS.idleMb)],
+  ]);
+  return { rows };
 }

@@ -51,7 +51,7 @@ export async function createWorkspace(name, { stopSignal = 'KILL' } = {}) {
   });
   let server;
 
-  async function start(program, args, { ready, ...options }) {
+  async function start(program, args, { ready, timeoutMs = 90_000, ...options }) {
     const log = openSync(logFile, 'a');
     server = spawn(findProgram(program) ?? program, args, {
       cwd: dir,
@@ -62,7 +62,7 @@ export async function createWorkspace(name, { stopSignal = 'KILL' } = {}) {
     closeSync(log);
     await once(server, 'spawn');
     janitor.stdin.write(`${server.pid}\n`);
-    const deadline = Date.now() + 90_000;
+    const deadline = Date.now() + timeoutMs;
     while (!(await ready())) {
       if (!isRunning(server) || Date.now() > deadline) {
         throw new Error(`${program} did not start:\n${readFileSync(logFile, 'utf8').slice(-4000)}`);
