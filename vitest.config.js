@@ -11,6 +11,7 @@ const SLOW = [
   'package/',
   'server/faults',
   'server/database-away',
+  'server/database-failover',
   'server/keys.',
   'accounts/replication',
   'directory/trusts.test',

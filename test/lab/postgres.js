@@ -47,7 +47,7 @@ export async function queryAt(url, sql) {
   return (await client.query(sql).finally(() => client.end())).rows;
 }
 
-export const succeeds = (promise) =>
+const succeeds = (promise) =>
   promise.then(
     () => true,
     () => false,

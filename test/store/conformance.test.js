@@ -9,6 +9,7 @@ import { newId, newSecret } from '../../dist/store/secrets.js';
 import { openDatabase, openStore } from '../../dist/store/store.js';
 import { sweep } from '../../dist/store/sweep.js';
 import { lacks } from '../lab/needs.js';
+import { startPgBouncer } from '../lab/pgbouncer.js';
 import { startPostgres } from '../lab/postgres.js';
 import { times } from '../support/operations.js';
 
@@ -24,9 +25,17 @@ const BACK_ENDS = {
     const postgres = await startPostgres();
     return { config: { kind: 'postgres', url: await postgres.createDatabase() }, instances: 2, stop: postgres.stop };
   },
+  async PgBouncer() {
+    const postgres = await startPostgres();
+    const bouncer = await startPgBouncer(postgres, { default_pool_size: 3 });
+    const config = { kind: 'postgres', url: bouncer.through(await postgres.createDatabase()) };
+    return { config, instances: 2, stop: () => Promise.all([bouncer.stop(), postgres.stop()]) };
+  },
 };
 
-describe.each(lacks('postgresql') ? ['SQLite'] : Object.keys(BACK_ENDS))('%s', (name) => {
+const MISSING = { PostgreSQL: lacks('postgresql'), PgBouncer: lacks('postgresql') ?? lacks('pgbouncer') };
+
+describe.each(Object.keys(BACK_ENDS).filter((name) => !MISSING[name]))('%s', (name) => {
   let now = Date.now();
   let backEnd, stores, store, database;
 

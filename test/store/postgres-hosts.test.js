@@ -1,16 +1,15 @@
 // A URL with several hosts, on a real primary and its synchronous standby. The tests run in order.
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { insertion } from '../../dist/store/database.js';
-import { PostgresDatabase } from '../../dist/store/postgres.js';
 import { lacks } from '../lab/needs.js';
 import { startPgBouncer } from '../lab/pgbouncer.js';
 import { freePort } from '../lab/ports.js';
-import { startPostgres, succeeds } from '../lab/postgres.js';
+import { startPostgres } from '../lab/postgres.js';
 import { startPostgresPair } from '../lab/postgres-pair.js';
 import { startRelay } from '../lab/relay.js';
 import { eventually } from '../support/gatehouse.js';
 import { times } from '../support/operations.js';
-import { diagnose, outage } from '../support/postgres.js';
+import { connect, diagnose, outage, started } from '../support/postgres.js';
 
 let pair;
 
@@ -23,18 +22,6 @@ afterAll(() => pair?.stop());
 
 const urlOf = (...servers) =>
   `postgres://gatehouse:hunter2@${servers.map(({ port }) => `127.0.0.1:${port}`).join(',')}/postgres`;
-
-function connect(url, deadlineMs) {
-  const database = new PostgresDatabase({ kind: 'postgres', url }, deadlineMs);
-  onTestFinished(() => database.close());
-  return database;
-}
-
-async function started(starting) {
-  const server = await starting;
-  onTestFinished(server.stop);
-  return server;
-}
 
 const portOf = async (database) => (await database.read((sql) => sql.get('select inet_server_port() as port'))).port;
 const mark = (database, name) => database.write(name, (sql) => sql.run('insert into marks values (?)', name));
@@ -156,6 +143,7 @@ test('of two primaries the promoted one serves, and there is no way back to the 
   await reaches(database, pair.primary);
 
   await pair.killPrimary();
+  // The first call may still meet a connection that died with the server.
+  expect(await portOf(database).catch(() => 0)).toBe(0);
   await eventually(async () => /former primary/.test(await portOf(database).catch(String)));
-  expect(await succeeds(portOf(database))).toBe(false);
 });
