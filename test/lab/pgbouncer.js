@@ -4,7 +4,7 @@
 //   await bouncer.command('pause');               any command of its console; gives the rows
 //   await bouncer.pause(); await bouncer.resume(); a real shutdown and start
 //   await bouncer.stop();
-// A setting whose name ends in `_file` is copied to where PgBouncer may read it. GATEHOUSE_PGBOUNCER names another build.
+// A setting whose name ends in `_file` is copied to where PgBouncer may read it.
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { accepts, freePort } from './ports.js';
@@ -15,8 +15,7 @@ export async function startPgBouncer(server, settings = {}) {
   const port = await freePort();
   const workspace = await createServerWorkspace('pgbouncer');
   const [file, users] = ['pgbouncer.ini', 'users.txt'].map((name) => join(workspace.dir, name));
-  const program = process.env.GATEHOUSE_PGBOUNCER ?? 'pgbouncer';
-  const resume = () => workspace.start(program, [file], { ...workspace.account, ready: () => accepts(host, port) });
+  const resume = () => workspace.start('pgbouncer', [file], { ...workspace.account, ready: () => accepts(host, port) });
 
   return workspace.setUp(async () => {
     const all = {

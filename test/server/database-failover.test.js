@@ -84,7 +84,6 @@ async function survive(instances, faults) {
     expect((await answered(() => apps[0].refresh(tokens))).error).toBe('invalid_grant');
   for (const count of [seen.outages, seen.races, seen.revoked.length]) expect(count).toBeGreaterThan(0);
   expect(instances.flatMap(({ log }) => log.filter(({ msg }) => msg === 'unexpected error'))).toEqual([]);
-  console.log(seen.chains.length, seen.revoked.length, seen.races, seen.outages);
 }
 
 /** The primary dies with commits that it has on its own disk alone. */

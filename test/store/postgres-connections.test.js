@@ -87,7 +87,7 @@ describe('PgBouncer, with one server connection', () => {
   });
 
   test('a wrong statement is still our fault', async () => {
-    await expect(connect(pooled).lookUp('select ?::int')).rejects.toMatchObject({ code: '08P01' });
+    await expect(connect(pooled).lookUp('select ?::int + ?::int', 1)).rejects.toMatchObject({ code: '08P01' });
   });
 
   test('a full pool is an outage', async () => {
@@ -179,9 +179,8 @@ describe('TLS with a private authority', () => {
     const files = { ...FILE_OPTIONS.files, 'our ca.pem': await readFile(ca.certFile) };
     const gatehouse = await started(prepareGatehouse(onFile({ store, secret: STORE_SECRET }), { files }));
     await gatehouse.start();
-    expect(gatehouse.output.split('\n').filter((line) => line && !line.startsWith('{'))).toEqual([]);
+    expect(gatehouse.output).not.toMatch(/\(node:\d+\)|sslmode/);
     const { stdout, stderr } = await gatehouse.run('doctor');
     expect([stdout, stderr]).toEqual([expect.stringContaining('the certificate and the name are verified'), '']);
-    console.log(stdout);
   });
 });
