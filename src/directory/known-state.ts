@@ -72,7 +72,8 @@ export function accountValues({ disabled, expired, passwordChangedAt }: Account)
 export function earlierOf(known: KnownState | undefined): ReplicaQuery['earlier'] {
   if (!known) return undefined;
   const replicas = Object.values(known.facts).flatMap((fact) => Object.keys(fact.restsOn ?? {}));
-  return { wasPresent: known.facts.present?.value !== false, groupIds: groupIdsOf(known), replicas };
+  const { present, groups } = known.facts;
+  return { wasPresent: present?.value !== false, groupIds: groupIdsOf(known), replicas, groupsRestOn: groups?.restsOn };
 }
 
 /** Whether an answer has nothing to add. A newer version of the same value is news: it was changed and changed back. */

@@ -29,7 +29,7 @@ export class NetbiosNames {
     this.#known.set(domain, label);
     const position = this.#configs.findIndex(({ name }) => name === domain);
     const unknown = this.#configs.slice(0, position).filter(({ name }) => !this.#known.has(name));
-    await Promise.all(unknown.map(({ name }) => this.#ruleOut(name, domain, label)));
+    if (unknown.length > 0) await Promise.all(unknown.map(({ name }) => this.#ruleOut(name, domain, label)));
 
     const owner = this.#owner(label) ?? domain;
     if (owner !== domain) {

@@ -13,7 +13,13 @@ export interface ReplicaQuery {
   /** The URL of the controller to ask. Absent: whichever serves. */
   controller?: string;
   /** Absent: nothing is known of this person. */
-  earlier?: { wasPresent: boolean; groupIds: readonly string[]; replicas: readonly string[] };
+  earlier?: {
+    wasPresent: boolean;
+    groupIds: readonly string[];
+    replicas: readonly string[];
+    /** The answer's `restsOn.groups` is added to this, and may leave out what this covers. */
+    groupsRestOn?: Cursors;
+  };
   /** Date every group, and not just those that differ from `earlier`. */
   allGroups: boolean;
 }

@@ -70,8 +70,7 @@ export function adAccount(entry: Entry, domain: Domain, attributes: readonly str
   const status = adStatus(entry, domain, REQUIRED);
   const accountName = entry.text('sAMAccountName') ?? '';
   const computed = entry.number(COMPUTED) ?? 0;
-  return {
-    ...status,
+  return Object.assign(status, {
     dn: entry.dn,
     accountName,
     preferredUsername: entry.text('userPrincipalName') ?? `${accountName}@${domain.domain}`,
@@ -85,7 +84,7 @@ export function adAccount(entry: Entry, domain: Domain, attributes: readonly str
     smartCardRequired: requiresSmartCard(entry),
     locked: (computed & LOCKED) !== 0,
     password: status.password === 'valid' && computed & PASSWORD_EXPIRED ? 'expired' : status.password,
-  };
+  });
 }
 
 export function adSignInState(entry: Entry): Omit<SignInAccount, keyof Account> {

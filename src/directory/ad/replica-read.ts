@@ -4,7 +4,7 @@ import { parentDn } from '../dn.js';
 import { type Cursors, mergeCursors, type ReplicaAnswer, type ReplicaQuery } from '../replicas.js';
 import type { Connection } from '../wire/connection.js';
 import type { Entry } from '../wire/entry.js';
-import { anyOf, batches, holding } from '../wire/filters.js';
+import { above, allOf, anyOf, batches, holding } from '../wire/filters.js';
 import { assertBase, isInScope, type Layout } from '../wire/scope.js';
 import { isDisabled } from './account.js';
 import {
@@ -76,14 +76,16 @@ export async function readReplicaEntry(
     };
   }
 
-  const groups = own(await lastGroupChange(connection, layout, entry, query));
+  const presenceRestsOnGroups = /memberOf/i.test(filterText ?? '');
+  const knownUsn = self === undefined || presenceRestsOnGroups ? undefined : earlier?.groupsRestOn?.[self];
+  const groups = own(await lastGroupChange(connection, layout, entry, query, knownUsn));
   const attributes = originsOf(entry, (attribute) => !WRITTEN_BY_SIGN_IN.includes(attribute));
   const present = mergeCursors(
     originsOf(entry, (attribute) => PLACE.includes(attribute)),
     earlier ? {} : await movesOfParents(connection, layout, entry),
     earlier?.wasPresent === false ? own(await highestUsn(connection)) : {},
     filterText ? attributes : {},
-    /memberOf/i.test(filterText ?? '') ? groups : {},
+    presenceRestsOnGroups ? groups : {},
   );
   const restsOn = { present, groups, attributes };
   return { ...common, entry, disabled: isDisabled(entry), versions: versionsOf(entry), restsOn };
@@ -97,20 +99,26 @@ async function highestUsn(connection: Connection): Promise<number> {
   return (await connection.lookup('', ['highestCommittedUSN']))?.number('highestCommittedUSN') ?? 0;
 }
 
-/** A membership has no readable version. It is no newer than the last change to its group on this controller. */
+/**
+ * A membership has no readable version. It is no newer than the last change to its group on this controller.
+ * Changes up to `knownUsn` may be left out, so that a sign-in gets back none of its groups while none has changed.
+ */
 async function lastGroupChange(
   connection: Connection,
   { groups }: Layout,
   person: Entry,
   { earlier, allGroups }: ReplicaQuery,
+  knownUsn: number | undefined,
 ): Promise<number> {
   const domainPrefix = person.text('objectSid')?.replace(/\d+$/, '') ?? 'S-1-5-21-';
   const [before, now] = [new Set(earlier?.groupIds), new Set(person.texts('tokenGroups'))];
   const left = [...before].filter((sid) => !now.has(sid) && sid.startsWith(domainPrefix));
   const held = [...now].filter((sid) => allGroups || !before.has(sid));
   const changedAt = new Map<string | undefined, number>();
+  // A group that was left must show, or it would pass for deleted.
+  const isNews = knownUsn && left.length === 0 ? above('uSNChanged', knownUsn) : undefined;
   for (const batch of batches([...left, ...held])) {
-    const filter = anyOf(batch.map((sid) => holding('objectSid', sid)));
+    const filter = allOf(anyOf(batch.map((sid) => holding('objectSid', sid))), isNews);
     const found = await connection.search({ base: groups.base, filter, attributes: ['objectSid', 'uSNChanged'] });
     for (const group of found) changedAt.set(group.text('objectSid'), group.number('uSNChanged') ?? 0);
   }

@@ -18,6 +18,7 @@ export class BatchCache<Value extends object> {
   async get(keys: readonly string[]): Promise<Value[]> {
     const cached = keys.map((key) => this.#values.get(key));
     const missing = keys.filter((_, index) => !cached[index]);
+    if (missing.length === 0) return cached.filter((value) => value !== undefined);
     const unasked = missing.filter((key) => !this.#loading.has(key));
     if (unasked.length > 0) {
       const loading = this.#fill(unasked);

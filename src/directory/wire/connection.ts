@@ -14,6 +14,7 @@ import { pacer } from '../waiting.js';
 import { Entry } from './entry.js';
 import { DirectoryFault, problemOf } from './faults.js';
 import { nextCookie, PageRequest } from './paging.js';
+import { readWithoutStackTraces } from './stack-traces.js';
 
 /** A server that answers one request at a time keeps sign-ins waiting for as long as a page takes. */
 const PAGE_SIZE = 250;
@@ -76,6 +77,8 @@ export class Connection {
     const createSecureConnection = (): TLSSocket => {
       if (handedOver || socket.destroyed) throw new DirectoryFault({ code: 'connection-closed' });
       handedOver = true;
+      // By then ldapts listens to the socket.
+      queueMicrotask(() => readWithoutStackTraces(socket));
       return socket;
     };
     this.#client = new Client({ url: 'ldaps://connected.invalid', createSecureConnection });
@@ -168,7 +171,7 @@ export class Connection {
   }
 
   async #searchOnce(base: string, attributes: readonly string[], options: SearchOptions): Promise<Entry[]> {
-    const result = await this.#run(() => this.#client.search(base, { ...searchOptions(attributes), ...options }));
+    const result = await this.#run(() => this.#client.search(base, Object.assign(searchOptions(attributes), options)));
     return this.#complete(result.searchEntries);
   }
 

@@ -40,17 +40,18 @@ export class Entry {
   }
 
   text(attribute: string): string | undefined {
-    return this.texts(attribute)[0] || undefined;
+    const [value] = this.bytes(attribute);
+    return (value && printable(attribute.toLowerCase(), value)) || undefined;
   }
 
   integer(attribute: string): bigint | undefined {
-    const text = this.text(attribute);
-    return text !== undefined && /^-?\d+$/.test(text) ? BigInt(text) : undefined;
+    const digits = this.#digits(attribute);
+    return digits === undefined ? undefined : BigInt(digits);
   }
 
   number(attribute: string): number | undefined {
-    const integer = this.integer(attribute);
-    return integer === undefined ? undefined : Number(integer);
+    const digits = this.#digits(attribute);
+    return digits === undefined ? undefined : Number(digits);
   }
 
   /** A generalized time, such as `20240131120000.5Z`, in ms since the epoch. */
@@ -65,5 +66,10 @@ export class Entry {
   pick(attributes: readonly string[]): Record<string, string[]> {
     const pairs = attributes.map((name): [string, string[]] => [name.toLowerCase(), this.texts(name)]);
     return Object.fromEntries(pairs.filter(([, values]) => values.length > 0));
+  }
+
+  #digits(attribute: string): string | undefined {
+    const text = this.bytes(attribute)[0]?.toString('latin1');
+    return text !== undefined && /^-?\d+$/.test(text) ? text : undefined;
   }
 }

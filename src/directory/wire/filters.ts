@@ -3,6 +3,8 @@ import {
   EqualityFilter,
   type Filter,
   FilterParser,
+  LessThanEqualsFilter,
+  NotFilter,
   OrFilter,
   PresenceFilter,
   SubstringFilter,
@@ -23,6 +25,11 @@ export function equal(attribute: string, value: string | Buffer): Filter {
 
 export function present(attribute: string): Filter {
   return new PresenceFilter({ attribute });
+}
+
+/** As a negation, which no index serves. With `>=`, a server may list the whole range before it looks at other clauses. */
+export function above(attribute: string, value: number): Filter {
+  return new NotFilter({ filter: new LessThanEqualsFilter({ attribute, value: String(value) }) });
 }
 
 export function allOf(...filters: (Filter | undefined)[]): Filter {
