@@ -9,7 +9,7 @@ const UNIT = /^test\/(config|policy|sdk)\/|\.unit\.test\.js$/;
 // `npm test` leaves these to `npm run test:slow`, so that it stays under ten minutes on two cores.
 const SLOW = [
   'package/',
-  'server/faults',
+  'faults/',
   'server/database-away',
   'server/database-failover',
   'server/keys.',
@@ -23,7 +23,7 @@ const SLOW = [
 const PART = { test: 'quick', 'test:slow': 'slow' }[process.env.npm_lifecycle_event];
 // A long file that starts last leaves the other workers idle.
 const LONG =
-  /test\/(directory\/trusts\.test|package\/|server\/(faults|instances|database-away)|signin\/(pages|passkeys))|outages|replication/;
+  /test\/(directory\/trusts\.test|package\/|faults\/|server\/(instances|database-away)|signin\/(pages|passkeys))|outages|replication/;
 
 const files = readdirSync(join(import.meta.dirname, 'test'), { recursive: true })
   .filter((name) => name.endsWith('.test.js'))

@@ -2,6 +2,7 @@
 //   const lab = await startReplicas();
 //   const [dc1, dc2] = [adminOf(lab.dc1), adminOf(lab.dc2)];      see domain.js
 //   await replicate({ from: lab.dc1, to: lab.dc2 });
+//   await lab.dc2.kill(); await lab.dc2.start();                   SIGKILL, and a start on the same data
 //   await lab.stop();
 // Neither runs Samba's replication service, so a change stays where it was made until `replicate` pulls it over.
 import { join } from 'node:path';
@@ -29,8 +30,9 @@ async function joinController({ stop, kill, start, ...first }) {
   return workspace.setUp(async () => {
     const command = ['join', first.name, 'DC', `--server=${first.address}`, '--option=netbios name=DC2'];
     await createController(second, [...command, ...asAdmin(first)], SERVICES);
-    await startController(workspace, second);
-    return { ...second, stop: () => workspace.remove().finally(release) };
+    const restart = () => startController(workspace, second);
+    await restart();
+    return { ...second, kill: workspace.stop, start: restart, stop: () => workspace.remove().finally(release) };
   });
 }
 
