@@ -124,7 +124,7 @@ export async function startGlewlwyd(domain) {
       ready: () => accepts('127.0.0.1', port),
     });
     await configure(origin, domain);
-    return peerContender({
+    const glewlwyd = peerContender({
       name: 'glewlwyd',
       note: `Glewlwyd ${await versionOf('glewlwyd')} sees no nested groups, doesn't rotate refresh tokens, and signs no ID token on refresh. It opens a new LDAP connection for each look-up, and stores every access token.`,
       domain,
@@ -134,5 +134,9 @@ export async function startGlewlwyd(domain) {
       scope: SCOPE,
       grantsWithGroups: ['password', 'refresh'],
     });
+    // libldap sets itself up at its first use, which is not safe in several threads at once.
+    const first = glewlwyd.caller('password', domain.users[0], 0);
+    await first.call().finally(first.close);
+    return glewlwyd;
   });
 }

@@ -14,7 +14,8 @@ export const SCALE = { sessions: 100_000, users: 10_000, mappings: 1000 };
 
 // A longer pause would run into the paused server's LDAP timeouts.
 const MAX_SMALL_SECONDS = 2;
-const AT_ONCE = 2000;
+// More would time out in the queue for PostgreSQL's connections.
+const AT_ONCE = 100;
 
 /** Each person is in one of the groups, and each group is mapped to a role. */
 async function fillDomain(domain) {
