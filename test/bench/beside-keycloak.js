@@ -39,7 +39,7 @@ function rowsOf({ results, freshness, ours, theirs }) {
   const { section, labelOf, whole } = report;
   const { head, row, forEach, cpu } = report.byGrant(results);
   const against = (name) =>
-    row(labelOf(name), (all, grant) => report.ratioOf(all.gatehouse, [all[name]], TARGETS[name][grant]));
+    row(labelOf(name), (all, grant) => report.ratioOf(all.gatehouse, all[name], TARGETS[name][grant]));
   const share = (label, figure) => [
     label,
     whole(ours[figure]),

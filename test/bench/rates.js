@@ -4,7 +4,18 @@ import { startGatehouse } from './gatehouse.js';
 import { startGlewlwyd } from './glewlwyd.js';
 import { startLemonldap } from './lemonldap.js';
 import { runRounds, takeTurn, WARM_UP_TURNS } from './measure.js';
-import { answerOf, byGrant, failuresOf, latencyOf, rateOf, ratioOf, section, under, warningsOf } from './report.js';
+import {
+  answerOf,
+  byGrant,
+  failuresOf,
+  labelOf,
+  latencyOf,
+  rateOf,
+  ratioOf,
+  section,
+  under,
+  warningsOf,
+} from './report.js';
 import { TARGETS } from './targets.js';
 
 export const STARTERS = {
@@ -20,10 +31,12 @@ function rowsOf(results) {
     head,
     ...section('Per second: median (range)', forEach(rateOf)),
     ...section('Gatehouse against (range; target)', [
-      row('the faster peer', (all, grant) =>
-        ratioOf(all.gatehouse, [all.glewlwyd, all.lemonldap], TARGETS.peer[grant], { allowNoise: true }),
+      ...['glewlwyd', 'lemonldap'].map((peer) =>
+        row(labelOf(peer), (all, grant) =>
+          ratioOf(all.gatehouse, all[peer], TARGETS.peer[grant], { allowNoise: true }),
+        ),
       ),
-      row('the floor', (all, grant) => ratioOf(all.gatehouse, [all.floor], TARGETS.floor[grant])),
+      row('the floor', (all, grant) => ratioOf(all.gatehouse, all.floor, TARGETS.floor[grant])),
     ]),
     ...section('p99, ms', forEach(latencyOf(0.99))),
     ...section('Tokens in an answer', forEach(answerOf)),

@@ -37,12 +37,12 @@ export const latencyOf = (share) => (series) =>
 export const answerOf = (series) => series?.answer ?? '';
 
 /**
- * Against the fastest of the others, round by round, as the machine's own speed drifts during a run.
+ * Round by round, as the machine's own speed drifts during a run.
  * With `allowNoise`, a target that a quarter of the rounds reach is no miss.
  */
-export function ratioOf(series, others, target, { allowNoise = false } = {}) {
-  if ([series, ...others].some((each) => each?.rate === undefined)) return '';
-  const ratios = series.rates.map((rate, round) => rate / Math.max(...others.map(({ rates }) => rates[round])));
+export function ratioOf(series, other, target, { allowNoise = false } = {}) {
+  if (series?.rate === undefined || other?.rate === undefined) return '';
+  const ratios = series.rates.map((rate, round) => rate / other.rates[round]);
   const ratio = median(ratios);
   const isNoise = allowNoise && ratio < target && quantile(ratios, 0.75) >= target;
   const range = `${cut(Math.min(...ratios))}-${cut(Math.max(...ratios))}`;

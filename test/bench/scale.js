@@ -62,7 +62,7 @@ async function problemsOfWatch({ store }, [disabled, ...others]) {
 
 function rowsOf(results, { readyMs, peakMb, problems }) {
   const { head, row, forEach, cpu } = byGrant(results);
-  const share = (all) => (problems.length > 0 ? '' : ratioOf(all.large, [all.small], TARGETS.scale));
+  const share = (all) => (problems.length > 0 ? '' : ratioOf(all.large, all.small, TARGETS.scale));
   return [
     head,
     ...section('Per second: median (range)', [...forEach(rateOf), row('share (range; target)', share)]),

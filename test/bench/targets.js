@@ -1,6 +1,6 @@
 // What the benchmark's figures are held against. A miss is marked in the report, and is no failure.
 export const TARGETS = {
-  // Gatehouse's rate over the other's.
+  // Gatehouse's rate over the other's. `peer` holds for Glewlwyd and LemonLDAP::NG alike, so for the faster of them.
   peer: { password: 2.14, refresh: 1.64, client: 2.91 },
   floor: { password: 0.85, refresh: 0.7, client: 0.55 },
   fresh: { password: 2.2, refresh: 1.8, client: 1.5, browser: 1.4 },
