@@ -1,6 +1,7 @@
 import { apisOf, appsOf } from '../config/clients.js';
 import type { Identity } from '../directory/directory.js';
-import { type AccessContext, decide } from '../policy/decide.js';
+import { type AccessContext, decide, withinReach } from '../policy/decide.js';
+import { heldRoles } from '../policy/held-roles.js';
 import type { Services } from '../services/services.js';
 import { type ClaimChange, describeClaimChange } from './claim-change.js';
 import { closedPaths } from './closed-paths.js';
@@ -64,7 +65,7 @@ export function accessOf(
   const apps: Access['apps'] = new Map();
   if (!identity) return { roles: [], console: [], apps };
   const closed = new Map<string, string[]>();
-  for (const client of appsOf(config)) {
+  for (const client of withinReach(heldRoles(identity, context.now, policy), appsOf(config))) {
     const { outcome, claims, needsSecondFactor } = decide(identity, { client }, context, policy);
     if (outcome === 'deny') continue;
     const carried = new Map<string | undefined, string[]>([[undefined, claims.id.roles as string[]]]);
@@ -165,9 +166,10 @@ export function describeChange(change: AccessChange): { gain: boolean; text: str
 }
 
 function difference(before: readonly string[], after: readonly string[]): Difference {
+  const [was, is] = [new Set(before), new Set(after)];
   return {
-    gained: after.filter((name) => !before.includes(name)),
-    lost: before.filter((name) => !after.includes(name)),
+    gained: after.filter((name) => !was.has(name)),
+    lost: before.filter((name) => !is.has(name)),
   };
 }
 

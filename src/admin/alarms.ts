@@ -1,6 +1,6 @@
 import type { Caller } from '../audit/audit.js';
 import type { Config } from '../config/config.js';
-import { compilePolicy } from '../policy/decide.js';
+import { compilePolicyInTurns } from '../policy/decide.js';
 import type { Needs } from '../services/services.js';
 import { Census, type CensusDeps } from '../sessions/census.js';
 import { holdableAs, lossKey, VANISHED } from '../sessions/losses.js';
@@ -58,7 +58,7 @@ export async function plannedLosses(deps: CensusDeps, earlier: Config, next: Con
   const lossesUnder = async (config: Config): Promise<Map<string, HeldLoss>> => {
     const losses = new Map<string, HeldLoss>();
     for (const directory of deps.domains.all) {
-      const census = new Census({ ...deps, config, policy: compilePolicy(config) }, directory);
+      const census = new Census({ ...deps, config, policy: await compilePolicyInTurns(config) }, directory);
       for (const { person, losses: own } of await census.count()) {
         const { sub, username, domain } = person;
         for (const clientId of own.flatMap((loss) => holdableAs(loss) ?? [])) {

@@ -9,6 +9,7 @@ import {
   type MembershipLink,
 } from '../directory/directory.js';
 import { describeDirectoryOutage } from '../directory/problem-wording.js';
+import { mapInTurns } from '../directory/waiting.js';
 import { type AccountProblem, accountProblem } from '../policy/account-status.js';
 import { type Claims, uniqueName } from '../policy/claims.js';
 import { type AccessContext, decide, type Entitlements, enrolmentRefusal } from '../policy/decide.js';
@@ -150,7 +151,7 @@ export async function explain(
     claims: claims.id,
     needsSecondFactor,
     console: rules.config.admin && !problem && opensConsole(rules.config, roles),
-    apps: clients.map((client) => explainAppOrOutage(rules, identity, client, context)),
+    apps: await mapInTurns(clients, (client) => explainAppOrOutage(rules, identity, client, context)),
   };
 }
 

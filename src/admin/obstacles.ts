@@ -58,7 +58,8 @@ export function describeLastingPause(isLocked: boolean, pause: Pause): string {
 
 /** For each of these roles or patterns, the mappings that can give it. */
 export function waysIn(config: Pick<Config, 'roles' | 'admin'>, wanted: readonly string[]): WayIn[] {
-  return config.roles.flatMap((mapping) => {
+  const related = config.roles.filter((mapping) => wanted.some((role) => patternsOverlap(mapping.role, role)));
+  return related.flatMap((mapping) => {
     const reserved = reservedFrom(mapping.role, config);
     const entries = rulesOf(mapping);
     return wanted

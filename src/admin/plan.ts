@@ -1,9 +1,9 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
 import type { Domains, Identity } from '../directory/directory.js';
+import { mapInTurns, pacer } from '../directory/waiting.js';
 import { uniqueName } from '../policy/claims.js';
-import { type AccessContext, compilePolicy } from '../policy/decide.js';
+import { type AccessContext, compilePolicyInTurns } from '../policy/decide.js';
 import { heldRoles } from '../policy/held-roles.js';
 import { checkMappings } from '../policy/mapping-status.js';
 import { attributesFor, domainsFor } from '../services/domains.js';
@@ -41,8 +41,6 @@ export type { Progress };
 type Side = Pick<Services, 'config' | 'policy' | 'domains'>;
 type Pair = [before: Identity | undefined, after: Identity | undefined];
 
-const PEOPLE_A_TURN = 250;
-
 /** Who would gain or lose what, if `next` took the place of the current config. */
 export async function plan(
   current: Side & Pick<Services, 'log'>,
@@ -53,7 +51,7 @@ export async function plan(
   const sameDomains = isDeepStrictEqual(current.config.domains, next.domains) && readsNoMore(current.config, next);
   const domains = sameDomains ? current.domains : domainsFor(next, current.log, storedControllers(current.config));
   try {
-    const after = { config: next, policy: compilePolicy(next), domains };
+    const after = { config: next, policy: await compilePolicyInTurns(next), domains };
     const outages = new PlanOutages();
     const pairs = await pairUp(current, after, outages, progress);
     const compared = await compare(current, after, pairs, { now: Date.now(), address }, outages);
@@ -130,8 +128,9 @@ async function compare(
   const naming = new NameIdComparison(before, after);
   const people: AffectedPerson[] = [];
   let leftOut = 0;
-  for (const [index, pair] of pairs.entries()) {
-    if (index % PEOPLE_A_TURN === 0) await nextTurn();
+  const pace = pacer();
+  for (const pair of pairs) {
+    await pace();
     const [was, is] = pair.map((identity) => identity && withoutPassingProblems(identity));
     const person = is ?? was;
     if (!person || person.disabled || person.expired) {
@@ -180,13 +179,16 @@ async function basisOfAccess(
 }
 
 async function judgeNewMappings(current: Config, next: Config, domains: Domains): Promise<Finding[]> {
-  const denials = ({ clients }: Config, role: string) =>
-    clients.filter(({ deny }) => deny?.includes(role)).map(({ id }) => id);
-  const roles = next.roles.map((mapping) => {
+  const denials = ({ clients }: Config) =>
+    clients.flatMap(({ id, deny = [] }) => deny.map((role) => ({ role, key: JSON.stringify([id, role]) })));
+  const denied = new Set(denials(current).map(({ key }) => key));
+  const newlyDenied = new Set(denials(next).flatMap(({ role, key }) => (denied.has(key) ? [] : role)));
+  const mapped = new Map(current.roles.map((mapping) => [mapping.role, mapping]));
+  const roles = await mapInTurns(next.roles, (mapping) => {
     const { role, groups, rules = [] } = mapping;
     // A group that is not found costs more once its role is denied somewhere.
-    if (denials(next, role).some((id) => !denials(current, role).includes(id))) return mapping;
-    const old = current.roles.find((each) => each.role === role);
+    if (newlyDenied.has(role)) return mapping;
+    const old = mapped.get(role);
     return {
       role,
       groups: groups.filter((group) => !old?.groups.some(({ text }) => text === group.text)),

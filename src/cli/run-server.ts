@@ -1,4 +1,5 @@
 import type { Config } from '../config/config.js';
+import { loadConfigAside } from '../config/run-task.js';
 import { configStamper } from '../config/watch.js';
 import type { ProcessMiddleware } from '../server/app.js';
 
@@ -12,10 +13,10 @@ export interface RunOptions {
   started?(config: Config): void;
 }
 
-/** Serves until SIGTERM or SIGINT. */
+/** Serves until SIGTERM or SIGINT. A reload reads the file of the config that `load` gave. */
 export async function runServer(load: () => Config, options: RunOptions = {}): Promise<void> {
   const config = load();
-  const stampNow = configStamper(config.file, process.env);
+  const stampNow = configStamper(config.file, process.env, config.include ?? []);
   let loaded = stampNow();
   let stopping = false;
   const stopped = new Promise((resolve) => process.on('SIGTERM', resolve).once('SIGINT', resolve));
@@ -27,7 +28,7 @@ export async function runServer(load: () => Config, options: RunOptions = {}): P
   const reload = (): void => {
     loaded = stampNow();
     starting.then(
-      ({ server }) => (stopping ? undefined : server.reload(load)),
+      ({ server }) => (stopping ? undefined : server.reload(() => loadConfigAside(config.file))),
       () => undefined,
     );
   };

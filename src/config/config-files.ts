@@ -1,5 +1,5 @@
 import type { Config } from './config.js';
-import { includedPaths, includePatterns } from './include.js';
+import { includedPaths } from './include.js';
 import { parseConfig } from './load.js';
 import { ConfigError } from './problems.js';
 import { readConfigText } from './saving.js';
@@ -13,11 +13,16 @@ export interface ConfigFile {
 /** The main file, and then those that it includes, in the order in which their entries stand in the config. */
 export type ConfigFiles = readonly [ConfigFile, ...ConfigFile[]];
 
-/** Throws a `ConfigError` where a file can't be read, or the main one is broken YAML. */
-export function readConfigFiles(file: string, env: NodeJS.ProcessEnv): ConfigFiles {
-  const read = (path: string): ConfigFile => ({ path, ...readConfigText(path) });
-  const main = read(file);
-  return [main, ...includedPaths(includePatterns(main.text, file, env), file).map(read)];
+export function readFile(path: string): ConfigFile {
+  return { path, ...readConfigText(path) };
+}
+
+export function withIncluded(main: ConfigFile, patterns: readonly string[]): ConfigFiles {
+  return [main, ...includedPaths(patterns, main.path).map(readFile)];
+}
+
+export function sizeOf(files: ConfigFiles): number {
+  return files.reduce((sum, { text }) => sum + text.length, 0);
 }
 
 /** Throws a `ConfigError` with all that is wrong. */

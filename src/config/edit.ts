@@ -31,6 +31,11 @@ export function rawRole(text: string, role: string): Tree[] | undefined {
   return readRoles(text).roles.get(role);
 }
 
+/** `rawRole` for each role of the file. */
+export function rawRoles(text: string): Map<string, Tree[]> {
+  return readRoles(text).roles;
+}
+
 /** Each role's groups as the file spells them, references unexpanded. Throws a `ConfigError` for broken YAML. */
 export function rawRoleGroups(text: string): { role: string; groups: string[] }[] {
   return [...readRoles(text).roles].map(([role, entries]) => ({

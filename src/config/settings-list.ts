@@ -1,6 +1,7 @@
-import type { Config } from './config.js';
+import type { ClientConfig, Config } from './config.js';
 import { formatDuration } from './durations.js';
 import { describeRule, rulesOf } from './role-rules.js';
+import { atOnce, type Steps } from './steps.js';
 
 /** One key of a loaded config. */
 export interface Setting {
@@ -22,7 +23,11 @@ const NAMED_BY_USER = ['roles', 'networks', 'branding.links'];
 const KEYS_OF_ENTRIES = ['id', 'claim', 'name'] as const;
 
 /** Every setting by its path, such as `clients.wiki.allow`. An entry of a list goes by its id, not by its place. */
-export function listSettings({ file: _file, ...config }: Config): Map<string, Setting> {
+export function listSettings(config: Config): Map<string, Setting> {
+  return atOnce(listSettingsInSteps(config));
+}
+
+export function* listSettingsInSteps({ file: _file, ...config }: Config): Steps<Map<string, Setting>> {
   const settings = new Map<string, Setting>();
 
   function add(path: string[], value: unknown): void {
@@ -52,18 +57,21 @@ export function listSettings({ file: _file, ...config }: Config): Map<string, Se
     if (settings.size === before) add([...path, String(id)], true);
   }
 
-  addEach([], {
-    ...config,
-    roles: Object.fromEntries(config.roles.map((mapping) => [mapping.role, rulesOf(mapping).map(describeRule)])),
-    clients: config.clients.map(({ tokens, name, secrets, ...client }) => ({
-      ...client,
-      name: name === client.id ? undefined : name,
-      secret: secrets,
-      tokens: Object.fromEntries(
-        Object.entries(tokens).filter(([key, seconds]) => Reflect.get(config.tokens, key) !== seconds),
-      ),
-    })),
-  });
+  function addClient({ tokens, name, secrets, ...client }: ClientConfig): void {
+    const own = Object.entries(tokens).filter(([key, seconds]) => Reflect.get(config.tokens, key) !== seconds);
+    const shownName = name === client.id ? undefined : name;
+    addEntry(['clients'], { ...client, name: shownName, secret: secrets, tokens: Object.fromEntries(own) });
+  }
+
+  for (const [key, value] of Object.entries(config)) {
+    if (key === 'roles') {
+      for (const mapping of config.roles) yield add(['roles', mapping.role], rulesOf(mapping).map(describeRule));
+    } else if (key === 'clients') {
+      for (const client of config.clients) yield addClient(client);
+    } else if (key === 'apis') {
+      for (const api of config.apis) yield addEntry(['apis'], { ...api });
+    } else add([key], value);
+  }
   // A bare name means the first domain, so the order matters.
   add(['domains'], config.domains.map(({ name }) => name).join(', '));
   for (const { id, apis } of config.clients) {

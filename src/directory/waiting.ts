@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Steps } from '../config/steps.js';
 
 /** Resolves when `work` settles either way, or after `ms`. Leaves no timer behind. */
 export async function waitAtMost(ms: number, work: Promise<unknown>): Promise<void> {
@@ -20,6 +21,16 @@ export function pacer(): () => Promise<void> | undefined {
     since = performance.now();
   };
   return () => (performance.now() - since < TURN_MS ? undefined : pause());
+}
+
+export async function inTurns<Result>(steps: Steps<Result>): Promise<Result> {
+  const pace = pacer();
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+    const pause = pace();
+    if (pause) await pause;
+  }
 }
 
 export async function mapInTurns<Item, Result>(

@@ -99,7 +99,15 @@ export function absenceOf(code: Absence): Denial & { loss: Loss } {
 }
 
 export function compilePolicy(config: Config): Policy {
-  const roles = new RoleIndex(config);
+  return policyOf(config, new RoleIndex(config));
+}
+
+/** For a server that is running: requests are served meanwhile. */
+export async function compilePolicyInTurns(config: Config): Promise<Policy> {
+  return policyOf(config, await RoleIndex.inTurns(config));
+}
+
+function policyOf(config: Config, roles: RoleIndex): Policy {
   const resources = new ResourceDependencies(config);
   return {
     roles,
@@ -160,6 +168,11 @@ export function lossesOf(
   if (guarded.length === 0) return [];
   const held = heldRoles(status, now, policy);
   return guarded.flatMap((client) => roleDenial(held, client)?.loss ?? []);
+}
+
+/** Leaves out the apps that `decide` would refuse for want of a role, which among thousands are nearly all. */
+export function withinReach(held: HeldRoles, clients: readonly ClientConfig[]): ClientConfig[] {
+  return clients.filter((client) => roleDenial(held, client)?.refusal.code !== 'missing-role');
 }
 
 /** Whether these accounts of one person would all be treated alike by every app. */

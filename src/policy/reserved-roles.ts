@@ -4,6 +4,8 @@ import { foldRole, matchesPattern, patternsOverlap } from '../config/patterns.js
 
 type RoleSettings = Pick<Config, 'roles' | 'admin'>;
 
+const MAPPED_ADMIN_ROLES = new WeakMap<RoleSettings, string[]>();
+
 /** Whether `role`, in any spelling, is one of `roles`, which may be patterns. A pattern must lie wholly within one. */
 export function isAmong(role: string, roles: readonly string[]): boolean {
   const folded = foldRole(role);
@@ -19,9 +21,18 @@ export function reservedFrom(pattern: string, config: RoleSettings): string[] {
   const lists = ADMIN_KINDS.map((kind) => adminRoles(config, [kind]));
   // Patterns that give nothing but one kind of admin role are each such a mapping, so they don't give way to each other.
   const isPeer = (role: string, admins: readonly string[]): boolean => role.includes('*') && isAmong(pattern, admins);
-  return config.roles
-    .map(({ role }) => role)
-    .filter((role) => lists.some((admins) => isAmong(role, admins) && !isPeer(role, admins)));
+  return mappedAdminRoles(config).filter((role) =>
+    lists.some((admins) => isAmong(role, admins) && !isPeer(role, admins)),
+  );
+}
+
+/** Kept, as each role with a `*` asks, and the answer takes a look at all the others. */
+function mappedAdminRoles(config: RoleSettings): string[] {
+  const admins = adminRoles(config);
+  const roles =
+    MAPPED_ADMIN_ROLES.get(config) ?? config.roles.map(({ role }) => role).filter((role) => isAmong(role, admins));
+  MAPPED_ADMIN_ROLES.set(config, roles);
+  return roles;
 }
 
 /** The entries of the admin roles that the mapping of `role` can give. */

@@ -1,10 +1,14 @@
 import type { Config, RoleRule } from '../config/config.js';
 import { matchesPattern } from '../config/patterns.js';
 import { describeRule, isGroupPattern, ruleAttributes, rulesOf } from '../config/role-rules.js';
+import { atOnce, type Steps } from '../config/steps.js';
 import type { AccountStatus, Group } from '../directory/directory.js';
 import { canonicalName } from '../directory/names.js';
+import { inTurns } from '../directory/waiting.js';
 import { append, GroupMatcher, type MappedGroup, type Memberships } from './group-matcher.js';
 import { isAmong, reservedFrom } from './reserved-roles.js';
+
+type RoleSettings = Pick<Config, 'roles' | 'domains' | 'admin'>;
 
 /** Why a person holds a role: the entry that the config gives as `mapping`. There is one for each group that it needs. */
 export interface RoleGrant {
@@ -42,7 +46,7 @@ export interface RuleMatches {
 
 /** The roles' entries, arranged so that the work grows with a person's groups and not with the config. */
 export class RoleIndex {
-  readonly rules: readonly Rule[];
+  readonly rules: Rule[] = [];
   /** Those that some `where` reads. */
   readonly attributes: readonly string[];
   private readonly matcher: GroupMatcher;
@@ -50,14 +54,20 @@ export class RoleIndex {
   private readonly byValue = new Map<string, Rule[]>();
   private readonly matches = new WeakMap<AccountStatus, RuleMatches>();
 
-  constructor(config: Pick<Config, 'roles' | 'domains' | 'admin'>) {
+  constructor(config: RoleSettings, build: (steps: Steps) => void = atOnce) {
     this.matcher = new GroupMatcher(config.domains);
     this.attributes = ruleAttributes(config);
-    this.rules = config.roles.flatMap((mapping) => {
-      const reserved = reservedFrom(mapping.role, config);
-      return rulesOf(mapping).map((rule) => this.compile(mapping.role, rule, reserved));
+    build(this.build(config));
+  }
+
+  /** Lets requests be served meanwhile. */
+  static async inTurns(config: RoleSettings): Promise<RoleIndex> {
+    let built: Promise<void> | undefined;
+    const index = new RoleIndex(config, (steps) => {
+      built = inTurns(steps);
     });
-    this.file(this.rules);
+    await built;
+    return index;
   }
 
   matchesOf(person: AccountStatus): RuleMatches {
@@ -80,6 +90,17 @@ export class RoleIndex {
     return matches;
   }
 
+  private *build(config: RoleSettings): Steps {
+    for (const mapping of config.roles) {
+      const reserved = reservedFrom(mapping.role, config);
+      for (const rule of rulesOf(mapping)) {
+        this.rules.push(this.compile(mapping.role, rule, reserved));
+        yield;
+      }
+    }
+    yield* this.file(this.rules);
+  }
+
   private compile(role: string, rule: RoleRule, reserved: readonly string[]): Rule {
     return {
       role,
@@ -93,13 +114,16 @@ export class RoleIndex {
   }
 
   /** Each rule goes under the part that the fewest others share, so that a group which all are in reaches few. */
-  private file(rules: readonly Rule[]): void {
+  private *file(rules: readonly Rule[]): Steps {
     const partsOf = ({ groups, where }: Rule): (MappedGroup | string)[][] => [
       ...groups.map((mapped) => [mapped]),
       ...where.map(({ attribute, accepted }) => [...accepted].map((value) => valueKey(attribute, value))),
     ];
     const uses = new Map<MappedGroup | string, number>();
-    for (const key of rules.flatMap(partsOf).flat()) uses.set(key, (uses.get(key) ?? 0) + 1);
+    for (const rule of rules) {
+      for (const key of partsOf(rule).flat()) uses.set(key, (uses.get(key) ?? 0) + 1);
+      yield;
+    }
     const crowd = (keys: (MappedGroup | string)[]): number => keys.reduce((sum, key) => sum + (uses.get(key) ?? 0), 0);
     for (const rule of rules) {
       const [rarest = []] = partsOf(rule).sort((first, second) => crowd(first) - crowd(second));
@@ -107,6 +131,7 @@ export class RoleIndex {
         if (typeof key === 'string') append(this.byValue, key, rule);
         else append(this.byGroup, key, rule);
       }
+      yield;
     }
   }
 }
@@ -139,7 +164,9 @@ function grantsBy({ role, mapping, groups, reserved }: Rule, memberships: Member
 }
 
 export function holdsAny(roles: readonly string[], patterns: readonly string[]): boolean {
-  return narrowRoles(roles, patterns).length > 0;
+  return patterns.some((pattern) =>
+    pattern.includes('*') ? roles.some((role) => matchesPattern(pattern, role)) : roles.includes(pattern),
+  );
 }
 
 export function narrowRoles(roles: readonly string[], patterns: readonly string[] | undefined): string[] {

@@ -1,6 +1,34 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Config } from '../config/config.js';
 
+export type LoadConfig = () => Config | Promise<Config>;
+
+/** One reload at a time, so that an older file never replaces a newer. All who ask during one share the next. */
+export class Reloads {
+  private last: Promise<void> = Promise.resolve();
+  private waiting?: LoadConfig;
+  private isStopped = false;
+
+  /** `reload` never throws. */
+  constructor(private readonly reload: (load: LoadConfig) => Promise<void>) {}
+
+  request(load: LoadConfig): Promise<void> {
+    this.waiting = load;
+    this.last = this.last.then(() => {
+      const { waiting } = this;
+      this.waiting = undefined;
+      return waiting && !this.isStopped ? this.reload(waiting) : undefined;
+    });
+    return this.last;
+  }
+
+  /** Resolves when the reload under way has ended. */
+  stop(): Promise<void> {
+    this.isStopped = true;
+    return this.last;
+  }
+}
+
 /** The new config, with the running values of the settings that only a restart changes, and the names of those. */
 export function withoutRestart(running: Config, next: Config): { config: Config; needRestart: string[] } {
   const fixed = (config: Config): Record<string, unknown> => ({

@@ -8,7 +8,7 @@ import type { Domains } from '../directory/directory.js';
 import { resealCertificateKeys } from '../keys/certificate-keys.js';
 import { type Keyring, openKeyring, versionOf } from '../keys/keyring.js';
 import { maintainKeys, resealKeys } from '../keys/rotation.js';
-import { compilePolicy } from '../policy/decide.js';
+import { compilePolicyInTurns } from '../policy/decide.js';
 import { auditedAllowlists } from '../services/audited-allowlists.js';
 import { attributesFor, domainsFor, mapsSids } from '../services/domains.js';
 import type { Services } from '../services/services.js';
@@ -61,7 +61,7 @@ export class Runtime {
       const domains = same
         ? site.domains
         : domainsFor(config, site.log, auditedAllowlists(site.store.controllers, site.audit));
-      const services = { ...site, config, domains, policy: compilePolicy(config) };
+      const services = { ...site, config, domains, policy: await compilePolicyInTurns(config) };
       this.current = await build(services, site.keyring, this.middleware);
       if (!same) this.retire(site.domains);
     });

@@ -8,13 +8,13 @@ import type { ProcessMiddleware } from './app.js';
 import { createLimits } from './limits.js';
 import { type Listener, listen } from './listener.js';
 import { closeServices, openServices } from './open-services.js';
-import { withoutRestart } from './reload.js';
+import { type LoadConfig, Reloads, withoutRestart } from './reload.js';
 import type { Runtime } from './runtime.js';
 import { Scheduler } from './scheduler.js';
 
 export interface RunningServer {
   /** Never throws: a config that can't be loaded or served leaves the old one running. */
-  reload(load: () => Config): Promise<void>;
+  reload(load: LoadConfig): Promise<void>;
   stop(): Promise<void>;
 }
 
@@ -54,22 +54,19 @@ export async function startServer(
     await configAudit.note(started.site);
     const scheduler = new Scheduler(started, configAudit);
     log.info({ issuer: config.issuer, host: config.listen.host, port: config.listen.port }, 'listening');
-    return { reload: (load) => reload(started, main, configAudit, load), stop: () => close(scheduler) };
+    const reloads = new Reloads((load) => reload(started, main, configAudit, load));
+    return { reload: (load) => reloads.request(load), stop: () => reloads.stop().then(() => close(scheduler)) };
   } catch (error) {
     await close();
     throw error;
   }
 }
 
-async function reload(
-  runtime: Runtime,
-  listener: Listener,
-  configAudit: ConfigAudit,
-  load: () => Config,
-): Promise<void> {
+async function reload(runtime: Runtime, listener: Listener, configAudit: ConfigAudit, load: LoadConfig): Promise<void> {
   const { checkup, log } = runtime.site;
   try {
-    const { config, needRestart } = withoutRestart(runtime.site.config, load());
+    const loaded = await load();
+    const { config, needRestart } = withoutRestart(runtime.site.config, loaded);
     await runtime.apply(config);
     listener.useCertificate(config.listen.tls);
     checkup.noteReload({ needRestart });

@@ -1,6 +1,7 @@
 import { hostname } from 'node:os';
 import type { Config } from '../config/config.js';
-import { listSettings, type Setting } from '../config/settings-list.js';
+import { listSettingsInSteps, type Setting } from '../config/settings-list.js';
+import { inTurns, mapInTurns, pacer } from '../directory/waiting.js';
 import { messageOf } from '../log/log.js';
 import type { RecordedSetting, SettingsRecord } from '../store/recorded-settings.js';
 import type { Needs } from './services.js';
@@ -10,6 +11,9 @@ export type ConfigAuditDeps = RecordingDeps & Needs<'audit' | 'config' | 'log'>;
 
 type Authors = NonNullable<SettingsRecord['authors']>;
 type Settings = ReadonlyMap<string, Setting>;
+
+/** One that may have changed, with a signature for each secret, the current one first. */
+type SignedSetting = Pick<Setting, 'shown'> & { signatures: string[] };
 
 interface SettingChange {
   setting: string;
@@ -55,7 +59,7 @@ export class ConfigAudit {
 
   private async record(deps: ConfigAuditDeps, config: Config): Promise<void> {
     const { seen } = this;
-    const settings = listSettings(config);
+    const settings = await inTurns(listSettingsInSteps(config));
     // A reload speaks only of what it changed: another instance may be ahead in the rest.
     const touched = seen && new Set(differingPaths(seen, settings));
     if (touched?.size === 0) return;
@@ -64,11 +68,18 @@ export class ConfigAudit {
       { scope: `${hostname()} ${config.file}`, expiresAt: deps.now() + INSTANCE_KEPT_MS, isOwn: true },
     ];
     for (const { scope, expiresAt, isOwn } of scopes) {
-      const concerns = (path: string): boolean => OF_INSTANCE.test(path) === isOwn && (touched?.has(path) ?? true);
-      const changes = await deps.store.recordedSettings.change(scope, expiresAt, (record) =>
-        update(deps, record, settings, concerns),
+      const concerns = (path: string): boolean => (touched?.has(path) ?? true) && OF_INSTANCE.test(path) === isOwn;
+      // Signing thousands takes too long for a transaction.
+      const signed = await mapInTurns(
+        [...settings].filter(([path]) => concerns(path)),
+        ([path, { shown, whole }]) => [path, { shown, signatures: deps.sealer.signatures(PURPOSE, whole) }] as const,
       );
+      const changes = await deps.store.recordedSettings.change(scope, expiresAt, (record) =>
+        update(deps, record, new Map(signed), concerns),
+      );
+      const pace = pacer();
       for (const { actor, ...change } of changes) {
+        await pace();
         const code = seen ? 'config.changed' : 'config.changed-at-start';
         deps.audit.record({ code, ...change }, undefined, { actor });
       }
@@ -88,8 +99,8 @@ export async function announceChange(
   after: Config,
   actor: string,
 ): Promise<() => Promise<void>> {
-  const settings = listSettings(after);
-  const paths = differingPaths(listSettings(before), settings);
+  const settings = await inTurns(listSettingsInSteps(after));
+  const paths = differingPaths(await inTurns(listSettingsInSteps(before)), settings);
   const expiresAt = deps.now() + AUTHOR_KEPT_MS;
   const edit = (step: (authors: Authors) => Authors): Promise<void> =>
     deps.store.recordedSettings.change(SHARED, FOREVER, (record) => ({
@@ -106,34 +117,36 @@ export async function announceChange(
 }
 
 function differingPaths(before: Settings, after: Settings): string[] {
-  const paths = new Set([...before.keys(), ...after.keys()]);
-  return [...paths].filter((path) => before.get(path)?.whole !== after.get(path)?.whole);
+  const paths: string[] = [];
+  for (const [path, { whole }] of before) if (after.get(path)?.whole !== whole) paths.push(path);
+  for (const path of after.keys()) if (!before.has(path)) paths.push(path);
+  return paths;
 }
 
 function update(
-  { sealer, now }: RecordingDeps,
+  { now }: Needs<'now'>,
   record: SettingsRecord,
-  settings: Settings,
+  settings: ReadonlyMap<string, SignedSetting>,
   concerns: (path: string) => boolean,
 ): { next: SettingsRecord; result: SettingChange[] } {
   const recorded = new Map(record.settings);
   let authors = record.authors?.filter(([, { expiresAt }]) => expiresAt > now()) ?? [];
   const changes: SettingChange[] = [];
-  for (const path of [...new Set([...recorded.keys(), ...settings.keys()])].filter(concerns)) {
+  for (const path of new Set([...[...recorded.keys()].filter(concerns), ...settings.keys()])) {
     const [was, setting] = [recorded.get(path), settings.get(path)];
-    const is = setting && { shown: setting.shown, signature: sealer.sign(PURPOSE, setting.whole) };
+    const is = setting && { shown: setting.shown, signature: setting.signatures[0] as string };
     if (is) recorded.set(path, is);
     else recorded.delete(path);
-    if (was && setting && (was.signature === is?.signature || sealer.verifies(PURPOSE, setting.whole, was.signature)))
-      continue;
+    if (was && setting?.signatures.includes(was.signature)) continue;
+    // The first start has nothing to compare with.
+    if (!record.settings) continue;
     const isOfThis = ([saved, { signature }]: Authors[number]): boolean =>
       saved === path && signature === is?.signature;
     const actor = authors.find(isOfThis)?.[1].actor;
     authors = authors.filter((author) => !isOfThis(author));
     for (const step of stepsBetween(was, is)) changes.push({ setting: path, step, actor });
   }
-  // The first start has nothing to compare with.
-  return { next: { settings: [...recorded], authors }, result: record.settings ? changes : [] };
+  return { next: { settings: [...recorded], authors }, result: changes };
 }
 
 /** A list gets a step for each item, as one long event would be cut. */

@@ -1,6 +1,6 @@
 import { allClaims, attributesOfClaim } from '../config/claims.js';
-import type { Config } from '../config/config.js';
-import { ruleAttributes, rulesOf } from '../config/role-rules.js';
+import type { Config, GroupReference } from '../config/config.js';
+import { ruleAttributes } from '../config/role-rules.js';
 import type { AllowlistStore } from '../directory/controller-allowlist.js';
 import type { Domains } from '../directory/directory.js';
 import { openDomains } from '../directory/domains.js';
@@ -20,11 +20,12 @@ export function attributesFor(config: Config): string[] {
 
 /** Whether a role or a claim goes by a group's SID. */
 export function mapsSids(config: Config): boolean {
-  const references = config.roles.flatMap(rulesOf).flatMap(({ groups, unless }) => [...groups, ...unless]);
+  const hasSid = (references: readonly GroupReference[]): boolean => references.some(({ kind }) => kind === 'sid');
   const lists = allClaims(config).filter((claim) => 'groups' in claim);
   return (
-    [...references, ...lists.flatMap(({ groups }) => groups)].some(({ kind }) => kind === 'sid') ||
-    lists.some(({ as }) => as === 'sid')
+    config.roles.some(
+      ({ groups, rules = [] }) => hasSid(groups) || rules.some((rule) => hasSid(rule.groups) || hasSid(rule.unless)),
+    ) || lists.some(({ groups, as }) => as === 'sid' || hasSid(groups))
   );
 }
 

@@ -64,7 +64,7 @@ function actsOn(gatehouse, visitor) {
       const text = await (await fetch(`http://127.0.0.1:${metrics.port}/metrics`)).text();
       if (!text.includes('gatehouse_doctor_findings{')) throw new Error('The metrics lack the findings.');
     },
-    'a person’s page': () => open('admin/people?name=person1', 'role-0'),
+    'a person’s page': () => open('admin/people?user=person1', 'role-0'),
     'who opens an app': () => open('admin/access?app=app-0', 'can open app-0'),
     'a snapshot': async () => {
       await open('admin/access/changes', 'snapshot');
@@ -151,6 +151,7 @@ try {
     await measure(name, act);
   }
   if (!hasSwept) await measureSweep();
+  await prober.stop();
   const left = await countSessions(database);
   if (left !== SIZE.sessions - SIZE.expiring) throw new Error(`${left} sessions are left.`);
 } catch (error) {

@@ -1,42 +1,32 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ClientConfig, Config } from '../../config/config.js';
-import type { AllowlistStore } from '../../directory/controller-allowlist.js';
 import { type Directory, DirectoryUnavailable, type Domains, type Identity } from '../../directory/directory.js';
-import type { Log } from '../../log/log.js';
+import { pacer } from '../../directory/waiting.js';
 import { uniqueName } from '../../policy/claims.js';
-import { compilePolicy, type Policy } from '../../policy/decide.js';
+import type { Policy } from '../../policy/decide.js';
 import { append } from '../../policy/group-matcher.js';
 import { canShareNameId, nameIdAttributes, nameIdKeyOf } from '../../policy/namesakes.js';
 import { passes, type Rule, valuesOf } from '../../policy/role-index.js';
-import { domainsFor } from '../../services/domains.js';
 import { count } from '../wording.js';
-import { withoutLargeAttributes } from './claim-trial.js';
 import { type Finding, failed, type Verdict, warning } from './finding.js';
+import type { Population } from './population.js';
 import { isSelfWritable } from './rules.js';
 
-const PEOPLE_A_TURN = 250;
 const NAMED_AT_MOST = 3;
 
 /** Reads everyone for the attributes that keep people out, or name them to a SAML app. */
-export async function tryAttributes(
-  whole: Config,
-  unusable: ReadonlySet<string>,
-  log: Log,
-  controllers: AllowlistStore,
-): Promise<Finding[]> {
-  const config = withoutLargeAttributes(whole);
-  const policy = compilePolicy(config);
+export async function tryAttributes(population: Population): Promise<Finding[]> {
+  const { config, policy, domains, isReadable } = population;
   const denied = config.clients.flatMap(({ deny = [] }) => deny);
   const rules = new Set(policy.exclusions.attributes.rulesBehind([...denied, ...policy.secondFactorRoles]));
   const apps = config.clients.filter(canShareNameId);
   const findings = apps.flatMap((client) => editableNameIds(client, config, policy));
-  if (unusable.size > 0 || rules.size + apps.length === 0) return findings;
-  const domains = domainsFor(config, log, controllers);
+  if (!isReadable || rules.size + apps.length === 0) return findings;
   try {
-    const people = new Map<Directory, Identity[]>();
-    for (const directory of domains.all) people.set(directory, await directory.readEveryone());
+    const people = await population.everyone();
+    const pace = pacer();
     const closing = policy.exclusions.attributes.rulesBehind(denied);
     for (const rule of rules) {
+      await pace();
       const verdicts = await judgeWhere(rule, closing.includes(rule), people);
       findings.push(...verdicts.map((verdict) => ({ check: rule.role, subject: 'roles', ...verdict })));
     }
@@ -47,8 +37,6 @@ export async function tryAttributes(
     if (!(error instanceof DirectoryUnavailable)) throw error;
     const verdict = warning(`not tried: ${error.message}`, 'Fix the domain first.');
     return [...findings, { check: 'values', subject: 'attributes', ...verdict }];
-  } finally {
-    await domains.close();
   }
 }
 
@@ -94,8 +82,9 @@ async function sharedNameIds(
   policy: Policy,
 ): Promise<Finding[]> {
   const holders = new Map<string, Identity[]>();
-  for (const [index, identity] of everyone.entries()) {
-    if (index % PEOPLE_A_TURN === 0) await nextTurn();
+  const pace = pacer();
+  for (const identity of everyone) {
+    await pace();
     await policy.exclusions.lookUp(domains, identity, [client]);
     const key = nameIdKeyOf(identity, client, Date.now(), policy);
     if (key !== undefined) append(holders, key, identity);

@@ -1,52 +1,37 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { allClaims } from '../../config/claims.js';
 import { appsOf } from '../../config/clients.js';
 import type { ClaimMapping, Config } from '../../config/config.js';
-import type { AllowlistStore } from '../../directory/controller-allowlist.js';
 import { DirectoryUnavailable, type Domains, type Identity } from '../../directory/directory.js';
-import type { Log } from '../../log/log.js';
+import { pacer } from '../../directory/waiting.js';
 import { claimsOf, uniqueName } from '../../policy/claims.js';
-import { compilePolicy, decide, type Policy } from '../../policy/decide.js';
+import { decide, type Policy } from '../../policy/decide.js';
+import { append } from '../../policy/group-matcher.js';
 import { lookUpGroups } from '../../policy/mapping-status.js';
-import { domainsFor } from '../../services/domains.js';
 import { signatureOf } from '../claim-change.js';
 import { type Carrier, carriersOf, previewToken } from '../token-preview.js';
 import { count } from '../wording.js';
-import { largeAttributeOf } from './claims.js';
 import { type Finding, ok, warning } from './finding.js';
 import { judgeMappings } from './mappings.js';
-
-const PEOPLE_A_TURN = 250;
+import type { Population } from './population.js';
 
 /** Tries expressions and lists on everyone, as only real data shows whether they fail or grow too large. */
-export async function tryClaims(
-  whole: Config,
-  unusable: ReadonlySet<string>,
-  log: Log,
-  controllers: AllowlistStore,
-): Promise<Finding[]> {
-  const config = withoutLargeAttributes(whole);
+export async function tryClaims({ config, policy, domains, isReadable, everyone }: Population): Promise<Finding[]> {
   const varies = (mapping: ClaimMapping): boolean =>
     'expression' in mapping || 'groups' in mapping || ('many' in mapping && mapping.many);
-  if (unusable.size > 0 || !allClaims(config).some(varies)) return [];
-  const policy = compilePolicy(config);
+  if (!isReadable || !allClaims(config).some(varies)) return [];
   const trial = new Trial(config, policy);
-  const domains = domainsFor(config, log, controllers);
   try {
-    for (const directory of domains.all) {
-      for (const [index, identity] of (await directory.readEveryone()).entries()) {
-        if (index % PEOPLE_A_TURN === 0) await nextTurn();
-        if (identity.disabled || identity.expired) continue;
-        await policy.exclusions.lookUp(domains, identity, config.clients);
-        trial.add(identity);
-      }
+    const pace = pacer();
+    for (const identity of [...(await everyone()).values()].flat()) {
+      await pace();
+      if (identity.disabled || identity.expired) continue;
+      await policy.exclusions.lookUp(domains, identity, config.clients);
+      trial.add(identity);
     }
     return [...(await missingGroups(config, domains)), ...trial.findings()];
   } catch (error) {
     if (!(error instanceof DirectoryUnavailable)) throw error;
     return [{ check: 'values', subject: 'claims', ...warning(`not tried: ${error.message}`, 'Fix the domain first.') }];
-  } finally {
-    await domains.close();
   }
 }
 
@@ -56,17 +41,6 @@ async function missingGroups(config: Config, domains: Domains): Promise<Finding[
   );
   const missing = (await lookUpGroups(named, config.domains, domains)).filter(({ status }) => status !== 'found');
   return (await judgeMappings(missing)).map((finding) => ({ ...finding, subject: 'claims', status: 'warning' }));
-}
-
-/** Everyone's photo at once would fill the memory. */
-export function withoutLargeAttributes(config: Config): Config {
-  const lighter = <Owner extends { claims?: ClaimMapping[] }>(owner: Owner): Owner => ({
-    ...owner,
-    claims: owner.claims?.map((mapping) =>
-      largeAttributeOf(mapping) ? { claim: mapping.claim, in: [], removed: true } : mapping,
-    ),
-  });
-  return { ...lighter(config), clients: config.clients.map(lighter), apis: config.apis.map(lighter) };
 }
 
 /** Collects, for each claim, the people who would go without it in an app that lets them in. */
@@ -80,8 +54,7 @@ class Trial {
     private readonly policy: Policy,
   ) {
     for (const carrier of appsOf(config).flatMap((client) => carriersOf(config, client))) {
-      const signature = signatureOf({ policy }, carrier);
-      this.#alike.set(signature, [...(this.#alike.get(signature) ?? []), carrier]);
+      append(this.#alike, signatureOf({ policy }, carrier), carrier);
     }
   }
 

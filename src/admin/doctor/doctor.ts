@@ -1,5 +1,6 @@
 import type { Config, DomainConfig } from '../../config/config.js';
 import type { AllowlistStore } from '../../directory/controller-allowlist.js';
+import { inTurns } from '../../directory/waiting.js';
 import { isLanguageError } from '../../directory/wire/faults.js';
 import { type Log, messageOf } from '../../log/log.js';
 import { attributesFor } from '../../services/domains.js';
@@ -15,7 +16,8 @@ import { type Finding, failed } from './finding.js';
 import { diagnoseOwnCertificate, diagnoseUpstream } from './issuers.js';
 import { diagnoseKerberos } from './keytab.js';
 import { diagnoseMappings } from './mappings.js';
-import { diagnoseOverlaps } from './overlaps.js';
+import { diagnoseOverlapsInSteps } from './overlaps.js';
+import { type Population, withPopulation } from './population.js';
 import { diagnoseRules } from './rules.js';
 import { diagnoseStore, type StoreDiagnosis } from './store.js';
 
@@ -50,18 +52,30 @@ export async function doctor(
   const parts = await Promise.all([
     ofDomains.then((findings) => findings.flat()),
     ofDomains.then(() => surviving('mappings', 'roles', diagnoseMappings(config, unusable, log, controllers))),
-    diagnoseOverlaps(config),
+    inTurns(diagnoseOverlapsInSteps(config)),
     diagnoseRules(config),
     diagnoseExchanges(config),
     diagnoseClaims(config),
-    ofDomains.then(() => surviving('values', 'claims', tryClaims(config, unusable, log, controllers))),
-    ofDomains.then(() => surviving('values', 'attributes', tryAttributes(config, unusable, log, controllers))),
+    ofDomains.then(() =>
+      surviving(
+        'values',
+        'claims',
+        withPopulation(config, { isReadable: unusable.size === 0, log, controllers }, tryOnEveryone),
+      ),
+    ),
     store.findings,
     ...protocols.map((protocol) => protocol.diagnose(config, store)),
     diagnoseOwnCertificate(config),
     ...config.upstreams.map(diagnoseUpstream),
   ]);
   return parts.flat();
+}
+
+async function tryOnEveryone(population: Population): Promise<Finding[]> {
+  return [
+    ...(await surviving('values', 'claims', tryClaims(population))),
+    ...(await surviving('values', 'attributes', tryAttributes(population))),
+  ];
 }
 
 /** Whether some controller let the service account in. */

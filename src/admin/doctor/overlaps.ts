@@ -2,14 +2,22 @@ import { adminRoles } from '../../config/admin-roles.js';
 import type { Config, RoleMapping } from '../../config/config.js';
 import { foldRole, patternsOverlap } from '../../config/patterns.js';
 import { isGroupPattern } from '../../config/role-rules.js';
+import { atOnce, type Steps } from '../../config/steps.js';
 import { adminRolesWithinReach, isAmong, reservedFrom } from '../../policy/reserved-roles.js';
 import { type Finding, ok, type Verdict, warning } from './finding.js';
 
 /** Finds the roles that someone could get by giving a group the right name. */
 export function diagnoseOverlaps(config: Config): Finding[] {
-  const overlaps = config.roles.flatMap((mapping) =>
-    verdictsOn(mapping, config).map((verdict) => ({ check: mapping.role, subject: 'roles', ...verdict })),
-  );
+  return atOnce(diagnoseOverlapsInSteps(config));
+}
+
+export function* diagnoseOverlapsInSteps(config: Config): Steps<Finding[]> {
+  const overlaps: Finding[] = [];
+  for (const mapping of config.roles) {
+    for (const verdict of verdictsOn(mapping, config))
+      overlaps.push({ check: mapping.role, subject: 'roles', ...verdict });
+    yield;
+  }
   return [...overlaps, ...unreachableAdminRoles(config)];
 }
 

@@ -1,6 +1,6 @@
 import type { Config, DomainConfig } from '../../config/config.js';
-import { loadConfig } from '../../config/load.js';
 import { ConfigError } from '../../config/problems.js';
+import { loadConfigAside } from '../../config/run-task.js';
 import type { AllowlistStore } from '../../directory/controller-allowlist.js';
 import { describeDirectoryProblem } from '../../directory/problem-wording.js';
 import type { Needs } from '../../services/services.js';
@@ -20,16 +20,20 @@ export async function examine(deps: CheckupDeps, reload: Reload, isUnattended: b
   const { config, log, protocols } = deps;
   const findings = await doctor(config, log, protocols, (...args) => diagnoseSparingly(deps, isUnattended, ...args));
   return [
-    ...judgeConfigFile(config, reload).map((verdict) => ({ check: 'config', subject: config.file, ...verdict })),
+    ...(await judgeConfigFile(config, reload)).map((verdict) => ({
+      check: 'config',
+      subject: config.file,
+      ...verdict,
+    })),
     ...findings,
     ...ownFailures(deps, findings),
   ];
 }
 
-function judgeConfigFile({ file }: Config, { problem, needRestart = [] }: Reload): Verdict[] {
+async function judgeConfigFile({ file }: Config, { problem, needRestart = [] }: Reload): Promise<Verdict[]> {
   const keepsRunning = 'The last good config keeps running.';
   try {
-    loadConfig(file, process.env);
+    await loadConfigAside(file);
   } catch (error) {
     if (!(error instanceof ConfigError)) throw error;
     return error.problems.map((each) =>

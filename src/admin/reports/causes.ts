@@ -1,10 +1,10 @@
 import type { Identity } from '../../directory/directory.js';
-import { compilePolicy } from '../../policy/decide.js';
+import { compilePolicyInTurns } from '../../policy/decide.js';
 import { causeOf } from '../../policy/refusals.js';
 import type { AccessRecord, Holding, HoldingChange } from '../../store/access-history.js';
 import { type AccessRules, accessRulesOf, configUnder } from './access-rules.js';
 import type { ReportDeps } from './everyone.js';
-import { accessUnder, includes, type PersonAccess } from './holdings.js';
+import { accessUnder, includes, type PersonAccess, without } from './holdings.js';
 
 /** One person at two snapshots. No `identity`: the directory has them no more. No `before`: they had no access. */
 export interface Comparison {
@@ -18,16 +18,14 @@ type Cause = Pick<HoldingChange, 'cause' | 'detail'>;
 
 /** Tells the directory's doing from the config's, by asking what the earlier rules make of the person as they are today. */
 export class Causes {
-  private readonly earlier: ReportDeps;
+  private earlier?: ReportDeps;
   private readonly current: AccessRules;
 
   constructor(
-    deps: ReportDeps,
+    private readonly deps: ReportDeps,
     private readonly rules: AccessRules,
     private readonly earlierAt: number,
   ) {
-    const config = configUnder(rules, deps.config);
-    this.earlier = { config, policy: compilePolicy(config), domains: deps.domains };
     this.current = accessRulesOf(deps.config);
   }
 
@@ -35,12 +33,12 @@ export class Causes {
     const { identity, before, after } = comparison;
     const [was, is] = [before?.holdings ?? [], after?.holdings ?? []];
     const differences = [
-      ...is.filter((each) => !includes(was, each)).map((holding) => ({ holding, change: 'gained' as const })),
-      ...was.filter((each) => !includes(is, each)).map((holding) => ({ holding, change: 'lost' as const })),
+      ...without(is, was).map((holding) => ({ holding, change: 'gained' as const })),
+      ...without(was, is).map((holding) => ({ holding, change: 'lost' as const })),
     ];
     if (differences.length === 0) return [];
     // At the earlier time too, so that an `until` which has passed counts as the config's doing.
-    const unchanged = identity && (await accessUnder(this.earlier, identity, this.earlierAt));
+    const unchanged = identity && (await accessUnder(await this.underEarlierRules(), identity, this.earlierAt));
     return differences.map(({ holding, change }) => {
       const isByDirectory = unchanged !== undefined && includes(unchanged.holdings, holding) === (change === 'gained');
       const cause = this.ofAccount(comparison) ?? {
@@ -49,6 +47,13 @@ export class Causes {
       };
       return { kind: holding.kind, name: holding.name, change, ...cause };
     });
+  }
+
+  private async underEarlierRules(): Promise<ReportDeps> {
+    if (this.earlier) return this.earlier;
+    const config = configUnder(this.rules, this.deps.config);
+    this.earlier = { config, policy: await compilePolicyInTurns(config), domains: this.deps.domains };
+    return this.earlier;
   }
 
   private ofAccount({ domain, identity, before }: Comparison): Cause | undefined {

@@ -1,6 +1,6 @@
 import { appsOf } from '../../config/clients.js';
 import type { Identity } from '../../directory/directory.js';
-import { type Decision, decide } from '../../policy/decide.js';
+import { type Decision, decide, withinReach } from '../../policy/decide.js';
 import { causeOf } from '../../policy/refusals.js';
 import { assertKnown } from '../../policy/resource-outages.js';
 import { narrowRoles } from '../../policy/role-index.js';
@@ -33,18 +33,28 @@ export async function accessUnder(
     const via = distinct(grants.map(({ mapping }) => mapping));
     access.holdings.push({ kind: 'role', name: role, via, ...otherDomainsBehind(general, [role]) });
   }
-  for (const client of apps) {
-    const decision = decide(person, { client }, { now }, policy);
+  // Apart from the place and the sign-in, which don't count here, an app has only its `allow` and `deny` to go by.
+  let ofOpenApps: Decision | undefined;
+  for (const client of withinReach(general, apps)) {
+    const isOpen = !client.allow && !client.deny;
+    const decision = (isOpen && ofOpenApps) || decide(person, { client }, { now }, policy);
+    if (isOpen) ofOpenApps = decision;
     if (decision.outcome === 'deny') {
       const { refusal } = decision;
       const cause = refusal.code === 'denied-role' ? `the role ${refusal.role} is denied` : causeOf(refusal.code);
-      if (refusal.code !== 'missing-role') access.refusals.set(client.id, cause);
+      access.refusals.set(client.id, cause);
       continue;
     }
-    const via = narrowRoles(general.roles, client.allow ?? []);
+    const via = client.allow ? narrowRoles(general.roles, client.allow) : [];
     access.holdings.push({ kind: 'app', name: client.id, via, ...otherDomainsBehind(general, via) });
   }
   return access;
+}
+
+/** Those of `holdings` that `others` lack. */
+export function without(holdings: readonly Holding[], others: readonly Holding[]): Holding[] {
+  const keys = new Set(others.map(({ kind, name }) => `${kind} ${name}`));
+  return holdings.filter(({ kind, name }) => !keys.has(`${kind} ${name}`));
 }
 
 export function includes(holdings: readonly Holding[], { kind, name }: Holding): boolean {
@@ -52,6 +62,7 @@ export function includes(holdings: readonly Holding[], { kind, name }: Holding):
 }
 
 function otherDomainsBehind({ grants }: Decision, roles: readonly string[]): Pick<Holding, 'domains'> {
+  if (roles.length === 0) return {};
   const domains = grants.flatMap(({ role, group }) => (roles.includes(role) && group?.owner?.domain) || []);
   return domains.length > 0 ? { domains: distinct(domains) } : {};
 }

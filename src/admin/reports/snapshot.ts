@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Identity } from '../../directory/directory.js';
-import { pacer } from '../../directory/waiting.js';
+import { mapInTurns, pacer } from '../../directory/waiting.js';
 import { uniqueName } from '../../policy/claims.js';
 import { attributesFor, domainsFor } from '../../services/domains.js';
 import type { Needs } from '../../services/services.js';
@@ -11,7 +11,7 @@ import { type AccessRules, accessRulesOf } from './access-rules.js';
 import { Causes, type Comparison } from './causes.js';
 import { accessRetentionMs } from './changes.js';
 import { type Progress, type ReportDeps, readEveryone } from './everyone.js';
-import { accessUnder, includes } from './holdings.js';
+import { accessUnder, without } from './holdings.js';
 
 export type SnapshotDeps = ReportDeps & Needs<'log' | 'now' | 'store.accessHistory' | 'store.clock'>;
 
@@ -116,7 +116,7 @@ async function compareAll(
  */
 async function confirmLosses(deps: ReportDeps, comparisons: Map<string, Comparison>, now: number): Promise<void> {
   const lostBy = ({ before, after }: Comparison): number =>
-    before?.holdings.filter((holding) => !includes(after?.holdings ?? [], holding)).length ?? 0;
+    without(before?.holdings ?? [], after?.holdings ?? []).length;
   const isConfirmed = async ([sub, listed]: [string, Comparison]): Promise<boolean> => {
     const identity = await deps.domains.get(listed.domain)?.read(sub);
     const read = { ...listed, identity, after: identity && (await accessUnder(deps, identity, now)) };
@@ -124,7 +124,7 @@ async function confirmLosses(deps: ReportDeps, comparisons: Map<string, Comparis
     comparisons.set(sub, read);
     return false;
   };
-  const losers = [...comparisons].filter(([, comparison]) => lostBy(comparison) > 0);
+  const losers = (await mapInTurns([...comparisons], (entry) => (lostBy(entry[1]) > 0 ? [entry] : []))).flat();
   const missing = losers.filter(([, { identity }]) => !identity);
   for (const suspects of [missing, losers.filter(([, { identity }]) => identity)]) {
     const stride = Math.ceil(suspects.length / LOSSES_CHECKED);

@@ -2,7 +2,8 @@ import type Router from '@koa/router';
 import { opensConsole } from '../../admin/apps.js';
 import type { ClientConfig } from '../../config/config.js';
 import { DirectoryUnavailable } from '../../directory/directory.js';
-import { decide } from '../../policy/decide.js';
+import { mapInTurns } from '../../directory/waiting.js';
+import { decide, withinReach } from '../../policy/decide.js';
 import type { Needs } from '../../services/services.js';
 import type { Admitted } from '../../sessions/admit.js';
 import type { RequestState } from '../../web/context.js';
@@ -23,10 +24,11 @@ export function addAppsPage(router: Router<RequestState>, deps: AccessDeps & Flo
   router.get(APPS_PATH, async (ctx) => {
     const person = await requireSession(deps, ctx, APPS_PATH);
     if (!person) return;
-    const answers = await Promise.all(listed.map((client) => mayOpen(deps, person, client, ctx.state.caller.address)));
+    const reachable = withinReach(person.decision, listed);
+    const answers = await mayOpenEach(deps, person, reachable, ctx.state.caller.address);
     await showForm(deps, ctx, 'apps', {
       username: person.session.authentication.username,
-      apps: listed.filter((_, index) => answers[index]).map(({ name, homeUrl }) => ({ name, homeUrl })),
+      apps: reachable.filter((_, index) => answers[index]).map(({ name, homeUrl }) => ({ name, homeUrl })),
       isIncomplete: answers.includes(undefined),
       accountPath: ACCOUNT_PATH,
       consolePath: opensConsole(deps.config, person.decision.roles) ? CONSOLE_PATH : undefined,
@@ -39,17 +41,23 @@ export function addAppsPage(router: Router<RequestState>, deps: AccessDeps & Flo
  * An app that will first ask for a second factor counts. Undefined: the domain that knows is down.
  * The person has not asked for any app, so a refusal is neither audited nor ends anything.
  */
-async function mayOpen(
+async function mayOpenEach(
   { domains, now, policy }: AccessDeps,
   { identity, session: { authentication } }: Admitted,
-  client: ClientConfig,
+  clients: readonly ClientConfig[],
   address: string,
-): Promise<boolean | undefined> {
-  try {
-    await policy.exclusions.lookUp(domains, identity, [client]);
-    return decide(identity, { client }, { authentication, address, now: now() }, policy).outcome !== 'deny';
-  } catch (error) {
-    if (error instanceof DirectoryUnavailable) return undefined;
-    throw error;
-  }
+): Promise<(boolean | undefined)[]> {
+  const lookUps = await Promise.allSettled(
+    clients.map((client) => policy.exclusions.lookUp(domains, identity, [client])),
+  );
+  return mapInTurns(clients, (client, index) => {
+    try {
+      const lookUp = lookUps[index];
+      if (lookUp?.status === 'rejected') throw lookUp.reason;
+      return decide(identity, { client }, { authentication, address, now: now() }, policy).outcome !== 'deny';
+    } catch (error) {
+      if (error instanceof DirectoryUnavailable) return undefined;
+      throw error;
+    }
+  });
 }

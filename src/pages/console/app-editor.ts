@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { ConfigFile } from '../../config/config-files.js';
-import { addClient, type ClientValue, rawClients, setClientKey } from '../../config/edit-clients.js';
+import type { ClientValue } from '../../config/edit-clients.js';
+import { runTask } from '../../config/run-task.js';
 import type { TreeMap } from '../../config/yaml/tree.js';
 import type { EditorDraft } from '../../store/editor-drafts.js';
 import { queryOf } from '../../web/responses.js';
@@ -114,11 +115,11 @@ export function addAppEditor(router: ConsoleRouter): void {
 }
 
 /** By its place, as the file may spell its id as a reference. */
-function findApp({ files, config }: Source, id: string): StoredApp | undefined {
+function findApp({ spellings, config }: Source, id: string): StoredApp | undefined {
   const place = config.clients.findIndex((client) => client.id === id);
   const client = config.clients[place];
   if (!client) return undefined;
-  const entry = files.flatMap((file) => rawClients(file.text).map((spelling, index) => ({ file, index, spelling })))[
+  const entry = spellings.flatMap(({ file, clients }) => clients.map((spelling, index) => ({ file, index, spelling })))[
     place
   ];
   return entry && { ...entry, type: client.type };
@@ -152,11 +153,11 @@ function stepsOf({ key, values, typed }: { key: string; values: string[]; typed:
   return (steps.length > 0 ? steps : ['reordered']).map((step) => `${key}: ${step.replace(/(:\/\/[^?]*\?).+/, '$1…')}`);
 }
 
-function addApp(file: ConfigFile, draft: EditorDraft, secretHash: string): Edit {
+async function addApp(file: ConfigFile, draft: EditorDraft, secretHash: string): Promise<Edit> {
   const type = draft.fields.type ?? '';
   const fields = changedFields(type, {}, draft);
   const makesSecret = isConfidential(type);
-  const text = addClient(file.text, {
+  const text = await runTask(file.text.length, 'addClient', file.text, {
     id: idOf(draft),
     type,
     ...Object.fromEntries(fields.map((field) => [field.key, typedValue(field, field.typed)])),
@@ -166,24 +167,21 @@ function addApp(file: ConfigFile, draft: EditorDraft, secretHash: string): Edit 
 }
 
 /** Only a key whose field differs from the file is touched. */
-function changeApp(app: StoredApp, draft: EditorDraft, secretHash: string): Edit {
+async function changeApp(app: StoredApp, draft: EditorDraft, secretHash: string): Promise<Edit> {
   const fields = changedFields(app.type, app.spelling, draft);
   const steps = fields.flatMap(stepsOf);
   let { text } = app.file;
+  const withKey = (key: string, value: ClientValue | undefined): Promise<string> =>
+    runTask(text.length, 'setClientKey', text, app.index, key, value);
   for (const field of fields)
-    text = setClientKey(
-      text,
-      app.index,
-      field.key,
-      field.typed.length > 0 ? typedValue(field, field.typed) : undefined,
-    );
+    text = await withKey(field.key, field.typed.length > 0 ? typedValue(field, field.typed) : undefined);
 
   const stored = secretsOf(app);
   const asked = SECRET_STEPS.get(draft.fields.secretStep ?? '');
   if (!asked?.counts.includes(stored.length)) return { text, steps };
   const secrets = [...asked.keeps(stored), ...(asked.makesOne ? [secretHash] : [])];
   return {
-    text: setClientKey(text, app.index, 'secret', secrets),
+    text: await withKey('secret', secrets),
     steps: [...steps, asked.step],
     makesSecret: asked.makesOne,
     dropsSecret: true,

@@ -1,10 +1,16 @@
 import { listAlarms } from '../../admin/alarms.js';
 import { summarize } from '../../admin/doctor/doctor.js';
+import type { Finding } from '../../admin/doctor/finding.js';
 import { controllersOf } from '../../admin/health/controllers.js';
 import { queryOf } from '../../web/responses.js';
 import { ALARM_OUTCOMES } from './alarms.js';
 import { chartOf, PERIODS } from './chart.js';
 import type { ConsoleRouter } from './guard.js';
+
+/** A long list is cut short, so what has failed comes first. */
+function problemsAmong(findings: readonly Finding[]): Finding[] {
+  return ['failed', 'warning'].flatMap((wanted) => findings.filter(({ status }) => status === wanted));
+}
 
 export function addOverviewPage(router: ConsoleRouter): void {
   const { site } = router;
@@ -22,7 +28,7 @@ export function addOverviewPage(router: ConsoleRouter): void {
       period,
       periods: PERIODS,
       controllers: controllersOf(site, findings),
-      problems: findings.filter(({ status }) => status !== 'ok'),
+      problems: problemsAmong(findings),
       passed: findings.filter(({ status }) => status === 'ok'),
       summary: summarize(findings),
       checkedAt: at,

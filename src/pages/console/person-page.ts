@@ -5,15 +5,18 @@ import { findPerson } from '../../admin/people.js';
 import { pauseOf } from '../../authentication/lockout-shield.js';
 import { findClient } from '../../config/clients.js';
 import { type Directory, DirectoryUnavailable, type FullIdentity } from '../../directory/directory.js';
+import { mapInTurns } from '../../directory/waiting.js';
 import { queryOf, sentence } from '../../web/responses.js';
 import { describeUserAgent } from '../../web/user-agent.js';
 import type { AdminRequest, ConsoleRouter } from './guard.js';
+import { listingOf } from './listing.js';
 import { showMatches, showSearch } from './people-search.js';
 import { ACTIONS, addPersonActions, isProtectedFrom } from './person-actions.js';
 import { drawChains } from './picture.js';
 
 const RECENT_EVENTS = 8;
 const RECENT_REFUSALS = 3;
+const CLOSED_APPS = 100;
 
 export function addPersonPage(router: ConsoleRouter): void {
   router.page('/people', 'read-people', async (request) => {
@@ -60,8 +63,19 @@ async function showPerson(
   const isStillHeld = done === 'clear-shield' && (identity.locked || shield.paused);
   const lastRefusedBy = (id: string): number => refusals.find(({ client }) => client === id)?.at ?? 0;
   const allowed = [...ACTIONS].filter(([, { permission }]) => !isProtected && request.may(permission));
+  const listing = await listingOf(ctx, apps, ({ id, name }) => [id, name], { user: sub });
+  const closed = apps
+    .filter((app) => !app.allowed && app.reason !== account.cause)
+    .sort((first, second) => lastRefusedBy(second.id) - lastRefusedBy(first.id));
+  // Of those that don't fit, the ones that were searched for are wanted.
+  const listed = listing.text === '' ? closed : closed.filter((app) => listing.items.includes(app));
+  const closedApps = await mapInTurns(listed.slice(0, CLOSED_APPS), (app) => ({
+    ...app,
+    ways: waysIn(config, app.missingRoles ?? []),
+  }));
   request.show('person', {
     ...explanation,
+    listing,
     picture: reasons.length + blocked.length > 0 ? drawChains(identity.accountName, reasons, blocked) : undefined,
     describeStep,
     shield,
@@ -76,10 +90,8 @@ async function showPerson(
     bars: account.restrictions
       .filter(({ code }) => code !== 'logon-hours' && code !== 'account-expired')
       .map(({ detail }) => ({ detail: sentence(detail) })),
-    closedApps: apps
-      .filter((app) => !app.allowed && app.reason !== account.cause)
-      .sort((first, second) => lastRefusedBy(second.id) - lastRefusedBy(first.id))
-      .map((app) => ({ ...app, ways: waysIn(config, app.missingRoles ?? []) })),
+    closedApps,
+    closedCount: closed.length,
     refusals: refusals.map(({ at, reason = '', client, address }) => ({
       at,
       reason: sentence(reason),

@@ -1,6 +1,7 @@
 import type { Config } from '../../config/config.js';
-import { rawRole, setRoleGroups } from '../../config/edit.js';
 import { describeRule } from '../../config/role-rules.js';
+import { runTask } from '../../config/run-task.js';
+import type { Tree } from '../../config/yaml/tree.js';
 import { type Directory, DirectoryUnavailable, type Group } from '../../directory/directory.js';
 import type { Form } from '../../web/forms.js';
 import { sentence } from '../../web/responses.js';
@@ -26,13 +27,14 @@ const roleEditor: Editor = {
   },
   describeCurrent: (source, { name }) =>
     `The file now gives this role: ${groupsNow(source, name).join(', ') || 'no group'}`,
-  edit(_source, file, { name, fields }) {
-    const text = setRoleGroups(file.text, name, linesOf(fields.groups));
-    const steps = stepsBetween(groupsIn(file.text, name), groupsIn(text, name));
-    return { text, steps: steps.length > 0 ? steps : ['reordered its groups'] };
+  async edit(source, file, { name, fields }) {
+    const text = await runTask(file.text.length, 'setRoleGroups', file.text, name, linesOf(fields.groups));
+    const groups = groupsAmong(await runTask(text.length, 'rawRole', text, name));
+    const steps = stepsBetween(groupsNow(source, name), groups);
+    return { text, groups, steps: steps.length > 0 ? steps : ['reordered its groups'] };
   },
-  describeResult: ({ name }, { text }, config) =>
-    `The role would have: ${[...groupsIn(text, name), ...rulesOfRole(config, name)].join(', ') || 'no group'}`,
+  describeResult: ({ name }, { groups = [] }, config) =>
+    `The role would have: ${[...groups, ...rulesOfRole(config, name)].join(', ') || 'no group'}`,
   nameOf: ({ name }) => name,
   savedEvent: (role, step) => ({ code: 'admin.role-changed', role, step }),
   downloadedEvent: (role, steps) => ({ code: 'admin.diff-downloaded', role, steps }),
@@ -47,16 +49,17 @@ export function rulesOfRole({ roles }: Config, role: string): string[] {
   return roles.find((each) => each.role === role)?.rules?.map(describeRule) ?? [];
 }
 
-function findRole({ files }: Source, role: string): ReturnType<Editor['find']> {
-  return files.map((file) => ({ file, spelling: rawRole(file.text, role) })).find(({ spelling }) => spelling);
+function findRole({ spellings }: Source, role: string): ReturnType<Editor['find']> {
+  return spellings.map(({ file, roles }) => ({ file, spelling: roles.get(role) })).find(({ spelling }) => spelling);
 }
 
-function groupsIn(text: string, role: string): string[] {
-  return rawRole(text, role)?.filter((entry) => typeof entry === 'string') ?? [];
+/** Without the rules. */
+export function groupsAmong(entries: readonly Tree[] = []): string[] {
+  return entries.filter((entry) => typeof entry === 'string');
 }
 
-function groupsNow({ files }: Source, role: string): string[] {
-  return files.flatMap(({ text }) => groupsIn(text, role));
+function groupsNow({ spellings }: Source, role: string): string[] {
+  return spellings.flatMap(({ roles }) => groupsAmong(roles.get(role)));
 }
 
 /** The search itself is done by the editor's page, so that Back finds it again. */

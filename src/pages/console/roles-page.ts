@@ -1,13 +1,15 @@
 import { judgeMappings } from '../../admin/doctor/mappings.js';
-import { rawRoleGroups } from '../../config/edit.js';
 import { patternsOverlap } from '../../config/patterns.js';
+import { describeRule } from '../../config/role-rules.js';
+import { mapInTurns } from '../../directory/waiting.js';
 import { checkMappings } from '../../policy/mapping-status.js';
 import { adminRolesWithinReach } from '../../policy/reserved-roles.js';
 import { queryOf } from '../../web/responses.js';
 import { SAVED } from './editor/editor.js';
 import { fileName, readSource } from './editor/source.js';
 import type { AdminRequest, ConsoleRouter } from './guard.js';
-import { rulesOfRole } from './role-editor.js';
+import { listingOf } from './listing.js';
+import { groupsAmong } from './role-editor.js';
 
 export function addRolesPage(router: ConsoleRouter): void {
   router.page('/roles', 'administer', showRoles);
@@ -16,19 +18,24 @@ export function addRolesPage(router: ConsoleRouter): void {
 /** From the file and not from the running config, which is a moment behind after a save. */
 async function showRoles(request: AdminRequest): Promise<void> {
   const { site, ctx } = request;
-  const source = readSource(request, 'Roles');
+  const source = await readSource(request, 'Roles');
   if (!source) return;
-  const { files, config } = source;
-  const mappings = await checkMappings(config, site.domains);
-  const verdicts = await judgeMappings(mappings);
-  const written = files.flatMap(({ path, text }) => rawRoleGroups(text).map((each) => ({ ...each, path })));
-  const roles = written.map(({ role, groups, path }) => {
+  const { spellings, config } = source;
+  const written = spellings.flatMap(({ file: { path }, roles }) =>
+    [...roles].map(([role, entries]) => ({ role, groups: groupsAmong(entries), path })),
+  );
+  const mapped = new Map(config.roles.map((mapping) => [mapping.role, mapping]));
+  const rulesOf = (role: string): string[] => mapped.get(role)?.rules?.map(describeRule) ?? [];
+  const listing = await listingOf(ctx, written, ({ role, groups }) => [role, ...groups, ...rulesOf(role)]);
+  const shown = listing.items.flatMap(({ role }) => mapped.get(role) ?? []);
+  const verdicts = await judgeMappings(await checkMappings({ ...config, roles: shown }, site.domains));
+  const roles = await mapInTurns(listing.items, ({ role, groups, path }) => {
     const names = (patterns: readonly string[] = []): boolean => patterns.some((each) => patternsOverlap(each, role));
     return {
       role,
       groups,
       includedFrom: path === config.file ? undefined : fileName(config.file, path),
-      rules: rulesOfRole(config, role),
+      rules: rulesOf(role),
       closes: config.clients.filter(({ deny }) => names(deny)).map(({ name }) => name),
       problems: verdicts.filter(({ check, status }) => check === role && status !== 'ok'),
       opens: [
@@ -41,5 +48,5 @@ async function showRoles(request: AdminRequest): Promise<void> {
     };
   });
   const saved = queryOf(ctx, 'done') === 'saved';
-  request.show('roles', { roles, file: config.file, done: saved && SAVED });
+  request.show('roles', { roles, listing, file: config.file, done: saved && SAVED });
 }

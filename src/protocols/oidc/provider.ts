@@ -2,6 +2,7 @@ import { type Configuration, errors, Provider } from 'oidc-provider';
 import { IDENTITY_SCOPES } from '../../config/clients.js';
 import { languagesOf } from '../../config/languages.js';
 import { basePathOf } from '../../config/urls.js';
+import { mapInTurns, pacer } from '../../directory/waiting.js';
 import { currentSession } from '../../web/browser.js';
 import type { Site } from '../../web/responses.js';
 import { createAdapter } from './adapter.js';
@@ -23,7 +24,13 @@ const CLIENT_ALGORITHMS = ['RS256', 'PS256', 'ES256', 'Ed25519', 'EdDSA'] as con
 const CLAIMS = ['sub', 'roles', 'preferred_username', 'unique_name', 'amr', 'acr', 'auth_time', 'sid'];
 
 export async function createProvider(site: Site, isSecretOf: SecretChecker): Promise<Provider> {
-  const provider = new Provider(site.config.issuer, { ...protocolSettings(site), ...authorizationSettings(site) });
+  const { config, keyring } = site;
+  const pace = pacer();
+  const clients = await mapInTurns(config.clients.filter(isOidcClient), (client) =>
+    toClientMetadata(client, keyring.algorithm),
+  );
+  const provider = new Provider(config.issuer, { clients, ...protocolSettings(site), ...authorizationSettings(site) });
+  await pace();
   // It is mounted in an app that trusts the forwarded headers, and warns if it doesn't trust them itself.
   provider.proxy = true;
   finishResponses(provider, site);
@@ -38,7 +45,8 @@ export async function createProvider(site: Site, isSecretOf: SecretChecker): Pro
   acceptHintsOfAnyKey(provider);
   detectReplaysWith(provider, (id, until) => site.store.replays.use(id, until));
 
-  for (const { id } of site.config.clients.filter(isOidcClient)) {
+  for (const { client_id: id } of clients) {
+    await pace();
     await provider.Client.find(id).catch((error: unknown) => {
       const problem = error instanceof errors.OIDCProviderError ? error.error_description : String(error);
       throw new Error(`the client ${id} cannot be used: ${problem}`);
@@ -52,7 +60,6 @@ function protocolSettings(site: Site): Configuration {
   const cookie = { httpOnly: true, sameSite: 'lax', signed: false } as const;
   return {
     adapter: (kind) => createAdapter(site, kind),
-    clients: config.clients.filter(isOidcClient).map((client) => toClientMetadata(client, keyring.algorithm)),
     jwks: { keys: keyring.privateJwks },
     scopes: [...new Set([...IDENTITY_SCOPES, ...config.apis.flatMap((api) => api.scopes)])],
     claims: {

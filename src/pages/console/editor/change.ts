@@ -1,9 +1,9 @@
 import { accessSync, constants, realpathSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
 import type { Config } from '../../../config/config.js';
-import { type ConfigFile, parseConfigFiles, withText } from '../../../config/config-files.js';
+import { type ConfigFile, sizeOf, withText } from '../../../config/config-files.js';
 import { ConfigError } from '../../../config/problems.js';
+import { runTask } from '../../../config/run-task.js';
 import type { EditorDraft } from '../../../store/editor-drafts.js';
 import type { Edit, Editor, Source } from './editor.js';
 import { fileName, type ShownProblem, showProblems } from './source.js';
@@ -27,24 +27,20 @@ export function fileOf(editor: Editor, source: Source, draft: EditorDraft): Conf
   return home ?? files.find(({ path }) => fileName(config.file, path) === draft.file) ?? files[0];
 }
 
-export function prepareChange(
+export async function prepareChange(
   editor: Editor,
   source: Source,
   draft: EditorDraft,
   secretHash: string,
-): Change | { problems: ShownProblem[] } {
+): Promise<Change | { problems: ShownProblem[] }> {
   const file = fileOf(editor, source, draft);
   let files: Source['files'] | undefined;
   try {
-    const edit = editor.edit(source, file, draft, secretHash);
+    const edit = await editor.edit(source, file, draft, secretHash);
     files = withText(source.files, file.path, edit.text);
-    const config = parseConfigFiles(files, process.env);
+    const config = await runTask(sizeOf(files), 'parse', files);
     const name = fileName(config.file, file.path);
-    // No lines of context, as a neighbour may be a password.
-    const diff = createTwoFilesPatch(name, name, file.text, edit.text, undefined, undefined, {
-      context: 0,
-      headerOptions: FILE_HEADERS_ONLY,
-    });
+    const diff = await runTask(file.text.length, 'diff', name, file.text, edit.text);
     return {
       ...edit,
       source,
@@ -56,7 +52,7 @@ export function prepareChange(
     if (!(error instanceof ConfigError)) throw error;
     // An editor that refuses knows neither the file nor a line.
     const problems = files ? error.problems : error.problems.map((each) => ({ ...each, file: file.path, line: 0 }));
-    return { problems: showProblems(problems, source.config.file, files ?? source.files) };
+    return { problems: await showProblems(problems, source.config.file, files ?? source.files) };
   }
 }
 

@@ -37,9 +37,9 @@ function isOutdated({ request, editor, source, draft }: Editing): boolean {
   return draft.version !== versionOf(request.site, editor, source, draft);
 }
 
-export function changeOf(editing: Editing, secretHash = NO_HASH_YET): Change | Obstacle {
+export async function changeOf(editing: Editing, secretHash = NO_HASH_YET): Promise<Change | Obstacle> {
   const { editor, source, draft } = editing;
-  const change = prepareChange(editor, source, draft, secretHash);
+  const change = await prepareChange(editor, source, draft, secretHash);
   if ('text' in change && change.text === change.file.text)
     return { status: 200, notice: 'The file says this already.' };
   if (isOutdated(editing)) {
@@ -54,7 +54,7 @@ export function changeOf(editing: Editing, secretHash = NO_HASH_YET): Change | O
 /** Its form carries the current version, so it must tell of any change since the draft's. */
 export async function showEditor(editing: Editing, obstacle?: Obstacle): Promise<void> {
   const { request, editor, id, draft, source } = editing;
-  const found = obstacle ?? (isOutdated(editing) ? changeOf(editing) : undefined);
+  const found = obstacle ?? (isOutdated(editing) ? await changeOf(editing) : undefined);
   const { status, ...said } = found && 'status' in found ? found : { status: 200 };
   const nameOf = ({ path }: { path: string }): string => fileName(source.config.file, path);
   const isNew = draft.name === '' || !editor.find(source, draft);

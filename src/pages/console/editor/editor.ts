@@ -1,6 +1,7 @@
 import type { EventOf } from '../../../audit/events.js';
 import type { Config } from '../../../config/config.js';
 import type { ConfigFile, ConfigFiles } from '../../../config/config-files.js';
+import type { Tree, TreeMap } from '../../../config/yaml/tree.js';
 import type { EditorDraft } from '../../../store/editor-drafts.js';
 import type { AdminRequest } from '../guard.js';
 
@@ -8,6 +9,8 @@ import type { AdminRequest } from '../guard.js';
 export interface Source {
   files: ConfigFiles;
   config: Config;
+  /** What each of the files spells, with its references unexpanded. */
+  spellings: { file: ConfigFile; roles: Map<string, Tree[]>; clients: TreeMap[] }[];
 }
 
 /** A draft, worked into the text of its file. */
@@ -15,6 +18,8 @@ export interface Edit {
   text: string;
   /** What changes, in words and with no secret. Each gets an audit event of its own, as a long one would be cut. */
   steps: string[];
+  /** A role's groups, as the text spells them. */
+  groups?: string[];
   /** The text holds the hash that it was given. */
   makesSecret?: boolean;
   /** The lines that go hold a stored secret. */
@@ -42,7 +47,7 @@ export interface Editor {
   /** What the file says of the entry, for an admin whose draft began before that. */
   describeCurrent(source: Source, draft: EditorDraft): string;
   /** Throws a `ConfigError` where the text can't be changed so. */
-  edit(source: Source, file: ConfigFile, draft: EditorDraft, secretHash: string): Edit;
+  edit(source: Source, file: ConfigFile, draft: EditorDraft, secretHash: string): Promise<Edit>;
   /** What the entry would be, for a plan whose diff can't be shown. */
   describeResult(draft: EditorDraft, edit: Edit, config: Config): string;
   nameOf(draft: EditorDraft): string;

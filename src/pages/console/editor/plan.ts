@@ -4,7 +4,7 @@ import { groupByChange, plan, summarizePlan } from '../../../admin/plan.js';
 import { areCurrent } from '../../../config/config-files.js';
 import { type WriteOutcome, writeConfigText } from '../../../config/edit.js';
 import { DirectoryUnavailable } from '../../../directory/directory.js';
-import { compilePolicy } from '../../../policy/decide.js';
+import { compilePolicyInTurns } from '../../../policy/decide.js';
 import { announceChange } from '../../../services/config-audit.js';
 import { hashClientSecret, newSecret } from '../../../store/secrets.js';
 import type { Form } from '../../../web/forms.js';
@@ -28,12 +28,12 @@ function plannedText({ request, source }: Editing, { file, text }: Change): stri
 export async function showPlan(editing: Editing): Promise<void> {
   const { request, editor, id, draft, source } = editing;
   const { site } = request;
-  const change = changeOf(editing);
+  const change = await changeOf(editing);
   if ('status' in change) return showEditor(editing, change);
   const [refused, problem] = Object.entries(REFUSALS).find(([key]) => key === queryOf(request.ctx, 'refused')) ?? [];
   // The running roles may be a moment behind the file's, as after a save.
   const config = { ...source.config, domains: site.config.domains };
-  const result = await plan({ ...site, config, policy: compilePolicy(config) }, change.config);
+  const result = await plan({ ...site, config, policy: await compilePolicyInTurns(config) }, change.config);
   const planned = site.sealer.sign('plan', plannedText(editing, change));
   const data = {
     editor,
@@ -56,14 +56,14 @@ export async function showPlan(editing: Editing): Promise<void> {
 export async function save(editing: Editing, form: Form): Promise<void> {
   const { request, editor, draft } = editing;
   const refuse = (refused: keyof typeof REFUSALS): void => goToStep(editing, 'plan', { refused });
-  const planned = changeOf(editing);
+  const planned = await changeOf(editing);
   if ('status' in planned) return goToStep(editing, 'plan');
   if (!request.site.sealer.verifies('plan', plannedText(editing, planned), form.text('planned')))
     return refuse('unplanned');
   if (!(await isAdminUnder(planned.config, request)) && form.text('lockOut') !== 'yes') return refuse('locks-out');
 
   const secret = planned.makesSecret ? newSecret() : undefined;
-  const change = secret ? changeOf(editing, hashClientSecret(secret)) : planned;
+  const change = secret ? await changeOf(editing, hashClientSecret(secret)) : planned;
   if ('status' in change) return goToStep(editing, 'plan');
   const outcome = await write(editing, change);
   if (outcome === 'changed-meanwhile') return refuse('unplanned');
@@ -96,9 +96,9 @@ async function write({ request, editor, draft, source }: Editing, change: Change
   return outcome;
 }
 
-export function downloadDiff(editing: Editing): void {
+export async function downloadDiff(editing: Editing): Promise<void> {
   const { request, editor, draft } = editing;
-  const change = changeOf(editing);
+  const change = await changeOf(editing);
   if ('status' in change || change.diff === undefined || change.makesSecret) {
     goToStep(editing, 'plan');
     return;
