@@ -2,6 +2,7 @@
 import { decodeJwt } from 'jose';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startFileDirectory } from '../lab/file-directory.js';
+import { freePort } from '../lab/ports.js';
 import { App, CALLBACK, SECRET, serviceClient, webClient } from '../support/app.js';
 import { eventually, startGatehouse } from '../support/gatehouse.js';
 import { API, NO_WATCH } from '../support/oauth.js';
@@ -18,7 +19,7 @@ beforeAll(async () => {
   const bound = serviceClient({ id: 'bound', apis: [API], require: ['dpop'] });
   gatehouse = await startGatehouse({
     watch: NO_WATCH,
-    domains: [corp.config()],
+    domains: [corp.config(), { name: 'away.test', kind: 'ldap', urls: [`ldaps://127.0.0.1:${await freePort()}`] }],
     apis: [{ id: API, scopes: ['read'] }],
     clients: [wiki, accented, bound, serviceClient({ apis: [API] })],
   });
@@ -92,6 +93,7 @@ test.each([
   ['a secret beyond ASCII', 400, { ...accented, body: SERVICE }],
   ['a grant at another endpoint', 400, { body: SERVICE, path: '/introspect' }],
   ['a wrong secret', 401, { body: SERVICE, secret: 'wrong' }],
+  ['an outage', 503, { id: 'wiki', body: 'grant_type=password&username=away%5Cann&password=any' }],
   ['another method', 405, { body: SERVICE, method: 'PUT' }],
 ])('%s gets the same answer, headers and log lines either way', async (_name, status, request) => {
   const outcome = await outcomeOf(request, '');
