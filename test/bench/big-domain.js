@@ -57,7 +57,8 @@ async function copy(domain, dir, address = domain.address) {
 }
 
 async function provision() {
-  const domain = await startDomain({ realm: 'BIG.TEST' });
+  // LMDB is Samba's store for large domains, and the only one whose index serves `uSNChanged>=`.
+  const domain = await startDomain({ realm: 'BIG.TEST', backend: 'mdb' });
   try {
     const admin = adminOf(domain);
     const teams = await admin.addGroup({ name: 'Teams' });

@@ -69,10 +69,11 @@ export function startController(workspace, { smbConf, address }) {
   });
 }
 
-function provision(domain, services) {
+function provision(domain, services, backend = 'tdb') {
   const command = [
     ...['provision', '--server-role=dc', '--host-name=dc1', `--host-ip=${domain.address}`],
     ...[`--realm=${domain.realm}`, `--domain=${domain.netbios}`, `--adminpass=${domain.admin.password}`],
+    `--backend-store=${backend}`,
   ];
   return createController(domain, command, services);
 }
@@ -106,7 +107,7 @@ async function prepare(domain) {
   await writeFile(domain.krb5Conf, krb5ConfFor([domain]));
 }
 
-export async function startDomain({ realm = 'CORP.TEST', netbios = realm.split('.')[0], ca, services } = {}) {
+export async function startDomain({ realm = 'CORP.TEST', netbios = realm.split('.')[0], ca, services, backend } = {}) {
   const { address, release } = await claimAddress();
   const workspace = await createWorkspace('samba');
   const { dir } = workspace;
@@ -132,7 +133,7 @@ export async function startDomain({ realm = 'CORP.TEST', netbios = realm.split('
       smbConf: join(dir, 'etc', 'smb.conf'),
       dir,
     };
-    await provision(domain, services);
+    await provision(domain, services, backend);
     const start = () => startController(workspace, domain);
     await start();
     await prepare(domain);
