@@ -1,4 +1,5 @@
 import type { GroupReference } from '../config/config.js';
+import type { ChangeFeed } from './changes.js';
 import type { AllowlistStore } from './controller-allowlist.js';
 import type { PasswordRefusal, PasswordRules } from './password.js';
 import { describeDirectoryOutage } from './problem-wording.js';
@@ -108,6 +109,7 @@ export type AccountStatus = Pick<
   | 'netbiosName'
   | 'disabled'
   | 'expired'
+  | 'expiresAt'
   | 'password'
   | 'passwordChangedAt'
   | 'mayBeStoredUndated'
@@ -115,6 +117,8 @@ export type AccountStatus = Pick<
   | 'outages'
 > &
   Partial<Pick<Identity, 'attributes'>>;
+
+export type StatusReader = (subs: readonly string[]) => Promise<AccountStatus[]>;
 
 /** One step of membership: `member` is the person's `sub` or a group's id, and is directly in `group`. */
 export interface MembershipLink {
@@ -192,6 +196,10 @@ export interface Directory {
   readEveryone(onProgress?: (done: number) => void, options?: { links?: boolean }): Promise<Identity[]>;
   /** Like `readEveryone`, for some people. It leaves out whoever is gone or unreadable: confirm with `read` before acting. */
   readStatuses(subs: readonly string[], attributes?: readonly string[]): Promise<AccountStatus[]>;
+  /** `readStatuses` for one pass in several parts, which reads each group once. */
+  statusReader?(attributes: readonly string[]): StatusReader;
+  /** Without `followsGroups`, it tells of groups only as far as `users.filter` goes by them. */
+  followChanges?(options: { followsGroups: boolean }): ChangeFeed;
   /** Which of these people are disabled, even outside `users.base` or `users.filter`. Confirm before acting. */
   findDisabled?(subs: readonly string[]): Promise<string[]>;
   checkPassword(account: Account, password: string): Promise<PasswordCheck>;

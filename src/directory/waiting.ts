@@ -45,3 +45,33 @@ export async function mapInTurns<Item, Result>(
   }
   return results;
 }
+
+/** Works on a few items at once. After a failure no further item is begun. */
+export async function drainTogether<Item>(
+  atOnce: number,
+  items: Iterable<Item> | AsyncIterable<Item>,
+  work: (item: Item) => Promise<void>,
+): Promise<void> {
+  // A generator is closed for all of its readers when one of them throws.
+  const shared = (async function* (): AsyncGenerator<Item> {
+    yield* items;
+  })();
+  const drain = async (): Promise<void> => {
+    for await (const item of shared) await work(item);
+  };
+  await Promise.all(Array.from({ length: atOnce }, drain));
+}
+
+/** Each call gets a run of `work` that begins after it. One runs at a time, and all who ask meanwhile share the next. */
+export function sharedRuns<Result>(work: () => Promise<Result>): () => Promise<Result> {
+  let last: Promise<unknown> = Promise.resolve();
+  let next: Promise<Result> | undefined;
+  return () => {
+    next ??= last.then(() => {
+      next = undefined;
+      return work();
+    });
+    last = next.catch(() => undefined);
+    return next;
+  };
+}

@@ -4,6 +4,7 @@ import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from 'prom
 import { AUDIT_EVENTS } from '../audit/catalogue.js';
 import { waitAtMost } from '../directory/waiting.js';
 import type { Services } from '../services/services.js';
+import { roundTimesOf } from '../sessions/watch.js';
 import type { RequestState } from '../web/context.js';
 import type { Site } from '../web/responses.js';
 import { addHealthMetrics } from './health-metrics.js';
@@ -74,6 +75,30 @@ export function createMetrics(atStart: Services, site: () => Site | undefined): 
         for (const { name } of domains.all) this.set({ domain: name }, counts.get(name) ?? 0);
       });
       await waitAtMost(STORE_WAIT_MS, update);
+    },
+  });
+  new Gauge({
+    name: 'gatehouse_watch_round_seconds',
+    help: 'How long the last round of the watch took on this instance',
+    labelNames: ['domain'],
+    registers,
+    collect(): void {
+      this.reset();
+      for (const directory of current().domains.all) {
+        const { lastSeconds } = roundTimesOf(directory);
+        if (lastSeconds !== undefined) this.set({ domain: directory.name }, lastSeconds);
+      }
+    },
+  });
+  new Counter({
+    name: 'gatehouse_watch_overruns_total',
+    help: 'Rounds of the watch that took too long for access to end within the watch setting',
+    labelNames: ['domain'],
+    registers,
+    collect(): void {
+      this.reset();
+      for (const directory of current().domains.all)
+        this.inc({ domain: directory.name }, roundTimesOf(directory).overruns);
     },
   });
   const updateHealth = addHealthMetrics(registry, site);

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../config/config.js';
+import type { Directory } from '../directory/directory.js';
 import { KEY_POLL_MS } from '../keys/rotation.js';
 import { messageOf } from '../log/log.js';
 import { checkMappings, type MappingStatus } from '../policy/mapping-status.js';
@@ -7,7 +8,7 @@ import { forAdminWork } from '../services/admin-work.js';
 import { ConfigAudit } from '../services/config-audit.js';
 import { outageOf } from '../services/outages.js';
 import { LogoutOutbox } from '../sessions/logout-outbox.js';
-import { watchAlarms, watchDomain, watchPeriodMs } from '../sessions/watch.js';
+import { stopWatching, takeTurn, watchAlarms, watchPeriodMs } from '../sessions/watch.js';
 import { protocolOf } from '../web/protocol.js';
 import { CLOCK_CHECK_MS, checkClock } from './clock-check.js';
 import type { Runtime } from './runtime.js';
@@ -40,6 +41,7 @@ export class Scheduler {
   private readonly timer = setInterval(() => this.tick(), TICK_MS);
   private readonly warned = new Set<string>();
   private checkedConfig?: Config;
+  private watched: readonly Directory[] = [];
   private stopped = false;
 
   constructor(
@@ -50,6 +52,7 @@ export class Scheduler {
   async stop(): Promise<void> {
     this.stopped = true;
     clearInterval(this.timer);
+    this.watched.forEach(stopWatching);
     await this.outbox.stop();
     await Promise.race([Promise.all(this.running.values()), sleep(2000, undefined, { ref: false })]);
   }
@@ -84,6 +87,8 @@ export class Scheduler {
     const period = watchPeriodMs(config);
     // However long `watch` is, an alarm must end when its cause or its time is over.
     if (period > HELD_LOSSES_MS) this.every(HELD_LOSSES_MS, 'the check of the alarms', () => watchAlarms(site));
+    if (site.domains.all !== this.watched) this.watched.forEach(stopWatching);
+    this.watched = site.domains.all;
     for (const directory of site.domains.all) {
       const name = `the watch of ${directory.name}`;
       this.every(period, name, async (turn) => {
@@ -91,9 +96,9 @@ export class Scheduler {
         // Each controller in use gets a round, as one that lags shows no leaver.
         const controller = directory.health().find(({ state }) => state !== 'down')?.url;
         const lease = `${directory.name} ${controller} ${period} ${turn}`;
-        const isOurs =
-          this.lastProblem.has(name) || (await store.leases.acquire('watch', lease, site.now() + 2 * period));
-        if (isOurs) await watchDomain(site, directory);
+        const claim = async (): Promise<boolean> =>
+          this.lastProblem.has(name) || store.leases.acquire('watch', lease, site.now() + 2 * period);
+        await takeTurn(site, directory, claim);
       });
     }
   }

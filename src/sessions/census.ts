@@ -7,11 +7,15 @@ import {
   DirectoryUnavailable,
   type Group,
   type Identity,
+  type StatusReader,
 } from '../directory/directory.js';
+import { drainTogether, pacer } from '../directory/waiting.js';
+import { batches } from '../directory/wire/filters.js';
 import { absenceOf, type Loss, lossesOf } from '../policy/decide.js';
 import { checkMappings, type MappingStatus } from '../policy/mapping-status.js';
 import type { Needs } from '../services/services.js';
 import type { SignedInPerson } from '../store/access.js';
+import { LONGEST_LIST } from '../store/value-lists.js';
 import type { Reading } from './read-person.js';
 
 export type CensusDeps = Needs<'config' | 'domains' | 'now' | 'policy' | 'store.access'>;
@@ -19,15 +23,35 @@ export type CensusDeps = Needs<'config' | 'domains' | 'now' | 'policy' | 'store.
 export interface Counted {
   person: SignedInPerson;
   losses: Loss[];
+  /** A loss may be missing, for want of a group or of another domain. */
+  isOpen?: boolean;
+  /** When their account or one of their roles next runs out. */
+  changesAt?: number;
+}
+
+export interface Walk {
+  /** Absent: everyone. */
+  subs?: readonly string[];
+  pagesAtOnce?: number;
+  /** Learns of each person before the directory is asked about them. */
+  onSignedIn?(sub: string): void;
 }
 
 const ROWS_AT_ONCE = 2000;
+/** While one is read from the store, the directory works on the others. */
+const PAGES_AT_ONCE = 3;
 
 /** What the signed-in people of one domain have lost. It looks up an app's mapped groups once, so it serves one round. */
 export class Census {
   /** The mappings for want of which a loss of a role was left out. */
   readonly unresolved = new Set<MappingStatus>();
+  /** The last `sub` of each page of a walk over everyone. */
+  readonly edges: string[] = [];
+  /** How many people have been counted. */
+  signedIn = 0;
+  readonly #spared = new WeakSet<SignedInPerson>();
   readonly #mappings = new Map<string, Promise<MappingStatus[]>>();
+  #guarded: Map<string, ClientConfig> | undefined;
   #hasOutage = false;
 
   constructor(
@@ -35,21 +59,63 @@ export class Census {
     private readonly directory: Directory,
   ) {}
 
-  /** Everyone who is signed in, by a bulk read. That only points at people: confirm with `readPerson` before acting. */
-  async count(): Promise<Counted[]> {
-    const signedIn = await this.#signedIn();
-    if (signedIn.length === 0) return [];
-    const statuses = await this.directory.readStatuses(
-      signedIn.map((person) => person.sub),
-      this.deps.policy.roles.attributes,
-    );
-    const bySub = new Map(statuses.map((status) => [status.sub, status]));
+  /**
+   * Those who have a loss or are wanted anyway, by a bulk read.
+   * That only points at people: confirm with `readPerson` before acting.
+   */
+  async count(walk: Walk = {}, isWanted?: (sub: string) => boolean): Promise<Counted[]> {
+    const kept: Counted[] = [];
+    await this.walk(walk, async (page) => {
+      kept.push(...page.filter(({ person, losses }) => losses.length > 0 || isWanted?.(person.sub)));
+    });
+    return kept;
+  }
+
+  /** Hands on the signed-in people a page at a time, and keeps none. */
+  async walk(
+    { subs, pagesAtOnce = PAGES_AT_ONCE, onSignedIn }: Walk,
+    take: (page: Counted[]) => Promise<void>,
+  ): Promise<void> {
+    const { directory } = this;
+    const { attributes } = this.deps.policy.roles;
+    const read = directory.statusReader?.(attributes) ?? ((some) => directory.readStatuses(some, attributes));
+    await drainTogether(pagesAtOnce, subs ? this.#pagesAmong(subs) : this.#pagesOfEveryone(), async (page) => {
+      const people = page.filter(({ domain }) => domain === directory.name);
+      for (const { sub } of people) onSignedIn?.(sub);
+      this.signedIn += people.length;
+      if (people.length > 0) await take(await this.#countPage(people, read));
+    });
+  }
+
+  async #countPage(people: readonly SignedInPerson[], read: StatusReader): Promise<Counted[]> {
+    const bySub = new Map((await read(people.map(({ sub }) => sub))).map((status) => [status.sub, status]));
     const counted: Counted[] = [];
-    for (const [index, person] of signedIn.entries()) {
-      if (index % 500 === 0) await nextTurn();
-      counted.push({ person, losses: await this.#lossesOf(person, bySub.get(person.sub)) });
+    const pace = pacer();
+    for (const person of people) {
+      const status = bySub.get(person.sub);
+      // Before the losses, or a role that ran out in between would be in neither.
+      const changesAt = status && this.#nextEnd(person, status);
+      const losses = await this.#lossesOf(person, status);
+      const hasDoubt = this.#hasOutage || status?.outages !== undefined || this.#spared.has(person);
+      counted.push({ person, losses, changesAt, isOpen: hasDoubt && this.#guardedApps(person).length > 0 });
+      await pace();
     }
     return counted;
+  }
+
+  #nextEnd(person: SignedInPerson, status: AccountStatus): number | undefined {
+    const { policy, now } = this.deps;
+    const rules = this.#guardedApps(person).length > 0 ? policy.roles.matchesOf(status).candidates : [];
+    const ends = rules.flatMap(({ rule }) => rule.until?.endsAt ?? []).filter((at) => at > now());
+    if (status.expiresAt !== undefined && !status.expired) ends.push(status.expiresAt);
+    return ends.length > 0 ? Math.min(...ends) : undefined;
+  }
+
+  #guardedApps({ clientIds }: SignedInPerson): ClientConfig[] {
+    this.#guarded ??= new Map(
+      this.deps.config.clients.filter(({ allow, deny }) => allow ?? deny).map((client) => [client.id, client]),
+    );
+    return [...clientIds].flatMap((id) => this.#guarded?.get(id) ?? []);
   }
 
   async lossesIn(person: SignedInPerson, { identity, absence }: Reading): Promise<Loss[]> {
@@ -68,9 +134,9 @@ export class Census {
   }
 
   async #lossesOf(person: SignedInPerson, status: AccountStatus | undefined): Promise<Loss[]> {
-    const { config, policy, now } = this.deps;
+    const { policy, now } = this.deps;
     if (status) await this.#lookUpExclusions(status);
-    const clients = config.clients.filter((client) => person.clientIds.has(client.id));
+    const clients = this.#guardedApps(person);
     const losses: Loss[] = [];
     for (const loss of lossesOf(status, { ...person, clients }, policy, now())) {
       const { revocation } = loss;
@@ -81,7 +147,10 @@ export class Census {
         continue;
       }
       const groups = await this.#mappedGroups(client);
-      if (!groups) continue;
+      if (!groups) {
+        this.#spared.add(person);
+        continue;
+      }
       // A group's name is cached for a minute, and an old name must not end anything.
       const renamed = { ...status, groups: status.groups.map((group) => ({ ...group, ...groups.get(group.id) })) };
       losses.push(...lossesOf(renamed, { ...person, clients: [client] }, policy, now()));
@@ -114,13 +183,19 @@ export class Census {
     return new Map(mappings.flatMap(({ groups }) => groups.map((group) => [group.id, group])));
   }
 
-  async #signedIn(): Promise<SignedInPerson[]> {
-    const all: SignedInPerson[] = [];
+  async *#pagesOfEveryone(): AsyncGenerator<SignedInPerson[]> {
     for (let after: string | undefined = ''; after !== undefined; await nextTurn()) {
       const page = await this.deps.store.access.signedInAfter(after, ROWS_AT_ONCE);
-      all.push(...page.signedIn.filter((person) => person.domain === this.directory.name));
       after = page.last;
+      if (after !== undefined) this.edges.push(after);
+      yield page.signedIn;
     }
-    return all;
+  }
+
+  async *#pagesAmong(subs: readonly string[]): AsyncGenerator<SignedInPerson[]> {
+    for (const page of batches(new Set(subs), LONGEST_LIST)) {
+      yield await this.deps.store.access.signedInAmong(page);
+      await nextTurn();
+    }
   }
 }

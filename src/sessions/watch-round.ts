@@ -9,15 +9,17 @@ import type { HeldLoss } from '../store/held-losses.js';
 import { Census, type CensusDeps, type Counted } from './census.js';
 import { endLoss, holdableAs, VANISHED } from './losses.js';
 import { type ReadPersonDeps, readPerson } from './read-person.js';
+import type { Batch } from './suspects.js';
+import { disabledWhileHeld, recoveredAmong } from './watch-findings.js';
 
 export type WatchDeps = Needs<'audit' | 'log' | 'store.clock' | 'store.heldLosses'> & CensusDeps & ReadPersonDeps;
 
 // Half of a domain's reads, so that sign-ins go on while a whole department loses a role.
-const READS_AT_ONCE = 4;
+const READS_AT_ONCE = 8;
 /** An alarm is raised after this many have been read, and does not wait for the rest. */
 const READS_PER_STEP = 200;
 /** Time enough for every instance to load a saved plan. */
-const PLAN_MS = 10 * 60_000;
+export const PLAN_MS: number = 10 * 60_000;
 
 /** A confirmed loss that is not held yet. */
 interface NewLoss {
@@ -28,7 +30,7 @@ interface NewLoss {
   identity?: Identity;
 }
 
-/** One pass over the signed-in people of a domain. It ends what they have lost, or holds it if they are many. */
+/** One pass over the signed-in people of a domain, or over some suspects. It ends what they have lost, or holds it if they are many. */
 export class WatchRound {
   readonly census: Census;
   readonly #problems: unknown[] = [];
@@ -47,6 +49,8 @@ export class WatchRound {
     private readonly deps: WatchDeps,
     private readonly directory: Directory,
     private readonly refused: ReadonlyMap<string, Caller>,
+    /** Absent: everyone. */
+    private readonly batch?: Pick<Batch, 'subs' | 'othersSuspected'>,
   ) {
     this.census = new Census(deps, directory);
   }
@@ -54,17 +58,20 @@ export class WatchRound {
   async run(): Promise<void> {
     const { store, config } = this.deps;
     // Before the count, or a loss that another instance is just ending would look new.
-    const held = await store.heldLosses.inDomain(this.directory.name);
+    const subs = this.batch?.subs;
+    const held = await (subs ? store.heldLosses.among(subs) : store.heldLosses.inDomain(this.directory.name));
     for (const row of held) this.#held.set(row.sub, [...this.#heldOf(row.sub), row]);
     if (held.length > 0) this.#now = await store.clock.confirmedNow();
-    const counted = await this.census.count();
+    const counted = await this.census.count({ subs }, (sub) => this.#held.has(sub) || this.refused.has(sub));
     this.#suspected = this.#withNewLosses(counted);
     const signedIn = new Set(counted.map(({ person }) => person.sub));
     this.#settled = held.filter(
       (row) => !signedIn.has(row.sub) || (row.state === 'planned' && row.since + PLAN_MS < this.#now),
     );
 
-    const disabled = await this.#disabledWhileHeld(held);
+    const disabled = new Set(
+      await disabledWhileHeld(this.directory, held).catch((error) => void this.#problems.push(error)),
+    );
     const isUrgent = ({ person, losses }: Counted): number =>
       Number(disabled.has(person.sub) || losses.some((loss) => holdableAs(loss) === undefined));
     const suspects = counted
@@ -76,20 +83,13 @@ export class WatchRound {
       isMany ||= new Set(this.#news.map(({ person }) => person.sub)).size >= config.massLoss.people;
       if (isMany) await this.#hold(this.#news.splice(0));
     }
-    if (this.#news.length > 0) await this.#settleFew(held, counted.length);
     await this.#release(held);
+    if (this.#news.length > 0) await this.#settleFew(held);
 
     const [problem] = this.#problems;
     if (problem === undefined) return;
     const summary = `${this.#problems.length} signed-in people went unchecked: ${messageOf(problem)}`;
     throw new AggregateError(this.#problems, summary);
-  }
-
-  /** The count can't see those who have vanished, and a hold must not keep one in who is disabled meanwhile. */
-  async #disabledWhileHeld(held: readonly HeldLoss[]): Promise<Set<string>> {
-    const vanished = held.filter(({ clientId }) => clientId === VANISHED).map(({ sub }) => sub);
-    if (vanished.length === 0) return new Set();
-    return new Set(await this.directory.findDisabled?.(vanished).catch((error) => void this.#problems.push(error)));
   }
 
   #heldOf(sub: string): HeldLoss[] {
@@ -110,11 +110,8 @@ export class WatchRound {
     return new Set(counted.filter(hasNew).map(({ person }) => person.sub));
   }
 
-  /** Rows that no loss stands behind. Someone who has vanished has not got their roles back. */
   #recovered({ person, losses }: Counted): HeldLoss[] {
-    const lost = losses.map(holdableAs);
-    if (lost.includes(VANISHED)) return [];
-    return this.#heldOf(person.sub).filter((row) => row.state !== 'planned' && !lost.includes(row.clientId));
+    return recoveredAmong(this.#heldOf(person.sub), losses.map(holdableAs));
   }
 
   #needsReading(counted: Counted): boolean {
@@ -160,23 +157,34 @@ export class WatchRound {
   }
 
   /** Few were confirmed. They may still be the first or the last of many. */
-  async #settleFew(held: readonly HeldLoss[], signedIn: number): Promise<void> {
+  async #settleFew(held: readonly HeldLoss[]): Promise<void> {
     const { people } = this.deps.config.massLoss;
     const unexplained = (subs: Set<string>): string[] => [...subs].filter((sub) => !this.#explained.has(sub));
-    if (unexplained(this.#suspected).length >= people) return this.#hold(this.#news);
-    if (signedIn > BULK_BATCH) {
+    const others = this.batch?.othersSuspected ?? 0;
+    if (unexplained(this.#suspected).length + others >= people) return this.#hold(this.#news);
+    if (!this.batch && this.census.signedIn > BULK_BATCH) {
       // The count took several calls, and a mistake may have been made just before the last.
       const again = this.#withNewLosses(await this.census.count());
       if (unexplained(again).length >= people) return this.#hold(this.#news);
       // Or it has been put right meanwhile.
       this.#news = this.#news.filter(({ person }) => again.has(person.sub) || !this.#suspected.has(person.sub));
     }
-    const settled = new Set(this.#settled);
-    const waiting = held.filter((row) => !settled.has(row) && !this.#isDue(row));
-    const alarms = new Set(waiting.map(({ clientId }) => clientId));
+    const alarms = await this.#alarmsThatWait(held);
     await this.#hold(this.#news.filter(({ clientId }) => alarms.has(clientId)));
     const alone = this.#news.filter(({ clientId }) => !alarms.has(clientId));
     await this.#each(alone, (each) => this.#endIfConfirmed(each));
+  }
+
+  /** By app. */
+  async #alarmsThatWait(held: readonly HeldLoss[]): Promise<Set<string>> {
+    const { store, config } = this.deps;
+    if (!this.batch) {
+      const settled = new Set(this.#settled);
+      return new Set(held.filter((row) => !settled.has(row) && !this.#isDue(row)).map(({ clientId }) => clientId));
+    }
+    const alarms = (await store.heldLosses.alarms()).filter(({ domain }) => domain === this.directory.name);
+    const dueSince = alarms.length > 0 ? (await store.clock.confirmedNow()) - config.massLoss.hold * 1000 : 0;
+    return new Set(alarms.filter(({ latest }) => latest > dueSince).map(({ clientId }) => clientId));
   }
 
   async #hold(news: readonly NewLoss[]): Promise<void> {

@@ -4,10 +4,15 @@ import type { Directory } from '../directory/directory.js';
 import { waitAtMost } from '../directory/waiting.js';
 import { messageOf } from '../log/log.js';
 import type { Policy } from '../policy/decide.js';
+import { Follower } from './follower.js';
 import { lossKey, VANISHED } from './losses.js';
+import { UnresolvedWarnings } from './watch-findings.js';
 import { type WatchDeps, WatchRound } from './watch-round.js';
+import { RoundTimes } from './watch-times.js';
 
 const ROUND_MS = 10_000;
+/** Up to so many sessions and grants, reading everyone takes hardly more calls than asking what has changed. */
+const FEW_ROWS = 2000;
 /** A request is refused either way. It waits so that, as a rule, the access has ended when the app hears of it. */
 const REQUEST_WAITS_MS = 3000;
 
@@ -17,7 +22,10 @@ interface Rounds {
   next?: { deps: WatchDeps; refused: Map<string, Caller>; done: Promise<void> };
   /** The losses that requests have reported since the last scheduled round, under this policy. */
   reported: { policy?: Policy; keys: Set<string> };
-  warned: Set<string>;
+  warnings: UnresolvedWarnings;
+  times: RoundTimes;
+  /** Takes over from the rounds above, once many are signed in. */
+  follower?: Follower;
 }
 
 const roundsByDirectory = new WeakMap<Directory, Rounds>();
@@ -27,10 +35,35 @@ export function watchPeriodMs({ watch }: Config): number {
   return watch * 1000 - Math.min(ROUND_MS, (watch * 1000) / 2);
 }
 
+/**
+ * The scheduled round. `claim` tells whether this instance is the one to make the costly reads.
+ * Where many are signed in, this waits only for the time that a round has, and what is left goes on beside the next.
+ */
+export async function takeTurn(deps: WatchDeps, directory: Directory, claim: () => Promise<boolean>): Promise<void> {
+  const rounds = roundsOf(directory);
+  const allowedMs = deps.config.watch * 1000 - watchPeriodMs(deps.config);
+  const isOurs = await claim();
+  if (!rounds.follower && (await deps.store.access.hasMoreThan(FEW_ROWS)))
+    rounds.follower = new Follower(deps, directory);
+  if (!rounds.follower && !isOurs) return;
+  const round = rounds.times.measure(deps.log, allowedMs, watchDomain(deps, directory, isOurs));
+  await (rounds.follower ? rounds.times.waitInTime(allowedMs, round) : round);
+}
+
+/** For a directory that is out of use: what is under way must not go on under its config. */
+export function stopWatching(directory: Directory): void {
+  roundsByDirectory.get(directory)?.follower?.stop();
+}
+
+export function roundTimesOf(directory: Directory): Pick<RoundTimes, 'lastSeconds' | 'overruns'> {
+  return roundsOf(directory).times;
+}
+
 /** Ends the access that the signed-in people of one domain have lost, or holds it. An outage ends nothing. */
-export function watchDomain(deps: WatchDeps, directory: Directory): Promise<void> {
-  roundsOf(directory).reported.keys.clear();
-  return nextRound(deps, directory).done;
+export function watchDomain(deps: WatchDeps, directory: Directory, isOurs = true): Promise<void> {
+  const { reported, follower } = roundsOf(directory);
+  reported.keys.clear();
+  return follower ? follower.turn(deps, isOurs) : nextRound(deps, directory).done;
 }
 
 /** The same, for the domains that have held losses. */
@@ -56,10 +89,9 @@ export async function reportLoss(
   if (keys.has(key) || !(await hasAnyToLose())) return;
   if ((await store.heldLosses.find(sub, clientId))?.state === 'held') return;
 
-  const round = nextRound(deps, directory);
-  round.refused.set(sub, caller);
+  const round = rounds.follower?.report(deps, sub, caller) ?? nextRoundWith(deps, directory, sub, caller);
   const outcome = async (): Promise<void> => {
-    await round.done.catch((error) => log.warn({ reason: messageOf(error), sub }, 'a loss is left to the watch'));
+    await round.catch((error) => log.warn({ reason: messageOf(error), sub }, 'a loss is left to the watch'));
     // What a round has spared for a group that can't be found must not start one with every request.
     if ((await hasAnyToLose()) && !(await store.heldLosses.find(sub, clientId))) keys.add(key);
   };
@@ -70,10 +102,17 @@ function roundsOf(directory: Directory): Rounds {
   const rounds = roundsByDirectory.get(directory) ?? {
     last: Promise.resolve(),
     reported: { keys: new Set() },
-    warned: new Set(),
+    warnings: new UnresolvedWarnings(),
+    times: new RoundTimes(directory.name),
   };
   roundsByDirectory.set(directory, rounds);
   return rounds;
+}
+
+function nextRoundWith(deps: WatchDeps, directory: Directory, sub: string, caller: Caller): Promise<void> {
+  const round = nextRound(deps, directory);
+  round.refused.set(sub, caller);
+  return round.done;
 }
 
 /** A round that begins after this call. */
@@ -83,22 +122,10 @@ function nextRound(deps: WatchDeps, directory: Directory): NonNullable<Rounds['n
   const run = async (): Promise<void> => {
     rounds.next = undefined;
     const round = new WatchRound(next.deps, directory, next.refused);
-    await round.run().finally(() => warnOfUnresolved(next.deps, rounds, round));
+    await round.run().finally(() => rounds.warnings.note(next.deps.log, round.census));
   };
   const next = { deps, refused: new Map<string, Caller>(), done: rounds.last.then(run) };
   rounds.next = next;
   rounds.last = next.done.catch(() => undefined);
   return next;
-}
-
-function warnOfUnresolved({ log }: WatchDeps, rounds: Rounds, { census }: WatchRound): void {
-  const unresolved = new Map([...census.unresolved].map((each) => [`${each.role} ${each.reference.text}`, each]));
-  for (const [key, { role, reference }] of unresolved) {
-    if (rounds.warned.has(key)) continue;
-    log.warn(
-      { role, group: reference.text },
-      "people who lack this role are refused, but keep their sessions, as one of its groups can't be found",
-    );
-  }
-  rounds.warned = new Set(unresolved.keys());
 }

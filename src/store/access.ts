@@ -1,6 +1,7 @@
 import { type Database, insert, type Sql, type Value } from './database.js';
 import { newId } from './secrets.js';
 import type { AuthenticationColumns } from './tables.js';
+import { valueList } from './value-lists.js';
 
 /** Which part of a person's access to end. */
 export type Revocation =
@@ -51,43 +52,74 @@ export class Access {
     return (await this.database.read((sql) => sql.get(text, ...values, ...values))) !== undefined;
   }
 
+  /** Whether there are more sessions and grants than this, live or not. */
+  async hasMoreThan(rows: number): Promise<boolean> {
+    const text = 'select 1 from sessions union all select 1 from grants limit 1 offset ?';
+    return (await this.database.read((sql) => sql.get(text, rows))) !== undefined;
+  }
+
   /** The next holders after a `sub`, in order, so that a walk over all of them holds nothing up for long. */
   signedInAfter(after: string, rows: number): Promise<{ signedIn: SignedInPerson[]; last?: string }> {
-    const now = this.now();
     return this.database.read(async (sql) => {
-      const edgeIn = async (table: string): Promise<string | undefined> =>
-        (
-          await sql.get<{ sub: string }>(
-            `select sub from ${table} where sub > ? order by sub limit 1 offset ?`,
-            after,
-            rows,
-          )
-        )?.sub;
-      const last = (await edgeIn('grants')) ?? (await edgeIn('sessions'));
-      const [range, bounds] = last === undefined ? ['sub > ?', [after]] : ['sub > ? and sub <= ?', [after, last]];
-      const columns = `sub, domain, username, password_changed_at, client_id,
-        case when password_changed_at = 0 then auth_at else 0 end as auth_at`;
-      const live = `where ${range} and expires_at > ?`;
-      const text = `select distinct ${columns} from sessions left join session_apps on session_id = id ${live}
-        union all select distinct ${columns} from grants ${live}`;
-      const signedIn = new Map<string, SignedInPerson>();
-      for (const row of await sql.all<SignedInRow>(text, ...bounds, now, ...bounds, now)) {
-        const { sub, domain, username, password_changed_at: changedAt } = row;
-        const holder: SignedInPerson = signedIn.get(sub) ?? {
-          sub,
-          domain,
-          username,
-          passwordTimes: new Set(),
-          clientIds: new Set(),
-        };
-        holder.passwordTimes.add(changedAt);
-        if (changedAt === 0) holder.undatedAuthAt = Math.min(row.auth_at, holder.undatedAuthAt ?? row.auth_at);
-        if (row.client_id !== null) holder.clientIds.add(row.client_id);
-        signedIn.set(sub, holder);
-      }
-      return { signedIn: [...signedIn.values()], last };
+      const edgeIn = (table: string): string =>
+        `select sub from (select sub from ${table} where sub > ? order by sub limit 1 offset ?) as ${table}_edge`;
+      const edge = `${edgeIn('grants')} union all ${edgeIn('sessions')} order by sub limit 1`;
+      const last = (await sql.get<{ sub: string }>(edge, after, rows, after, rows))?.sub;
+      return { signedIn: await this.signedIn(sql, within({ after, last })), last };
     });
   }
+
+  /** Those of these people who are signed in. It takes up to `LONGEST_LIST` of them. */
+  signedInAmong(subs: readonly string[]): Promise<SignedInPerson[]> {
+    const [list, values] = valueList(subs);
+    return this.database.read((sql) => this.signedIn(sql, [`sub in (${list})`, ...values]));
+  }
+
+  /** When people of a domain last signed in or used an app, for each session and grant in which that is later. */
+  usesSince(since: number, domain: string, range: SubRange): Promise<{ sub: string; at: number }[]> {
+    const [where, ...bounds] = within(range);
+    const from = (table: string): string => `select sub, coalesce(last_used_at, auth_at) as at from ${table}
+      where ${where} and coalesce(last_used_at, auth_at) > ? and domain = ?`;
+    const values = [...bounds, since, domain];
+    return this.database.read((sql) =>
+      sql.all(`${from('sessions')} union all ${from('grants')}`, ...values, ...values),
+    );
+  }
+
+  private async signedIn(sql: Sql, [where, ...values]: Condition): Promise<SignedInPerson[]> {
+    const now = this.now();
+    const columns = `sub, domain, username, password_changed_at, client_id,
+      case when password_changed_at = 0 then auth_at else 0 end as auth_at`;
+    const live = `where ${where} and expires_at > ?`;
+    const text = `select ${columns} from sessions left join session_apps on session_id = id ${live}
+      union select ${columns} from grants ${live}`;
+    const signedIn = new Map<string, SignedInPerson>();
+    for (const row of await sql.all<SignedInRow>(text, ...values, now, ...values, now)) {
+      const { sub, domain, username, password_changed_at: changedAt } = row;
+      const holder: SignedInPerson = signedIn.get(sub) ?? {
+        sub,
+        domain,
+        username,
+        passwordTimes: new Set(),
+        clientIds: new Set(),
+      };
+      holder.passwordTimes.add(changedAt);
+      if (changedAt === 0) holder.undatedAuthAt = Math.min(row.auth_at, holder.undatedAuthAt ?? row.auth_at);
+      if (row.client_id !== null) holder.clientIds.add(row.client_id);
+      signedIn.set(sub, holder);
+    }
+    return [...signedIn.values()];
+  }
+}
+
+/** With no `last`, all the rest. */
+interface SubRange {
+  after: string;
+  last?: string;
+}
+
+function within({ after, last }: SubRange): Condition {
+  return last === undefined ? ['sub > ?', after] : ['sub > ? and sub <= ?', after, last];
 }
 
 type SignedInRow = AuthenticationColumns & { client_id: string | null };

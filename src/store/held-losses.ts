@@ -1,5 +1,6 @@
-import { type Database, insert, type Sql } from './database.js';
+import { type Database, insert, type Sql, type Value } from './database.js';
 import type { Tables } from './tables.js';
+import { valueList } from './value-lists.js';
 
 const ROWS_AT_ONCE = 500;
 
@@ -37,6 +38,24 @@ export class HeldLosses {
   inDomain(domain: string): Promise<HeldLoss[]> {
     const text = `select ${COLUMNS} from held_losses where domain = ?`;
     return this.database.read((sql) => sql.all<HeldLoss>(text, domain));
+  }
+
+  /** It takes up to `LONGEST_LIST` people. */
+  among(subs: readonly string[]): Promise<HeldLoss[]> {
+    const [list, values] = valueList(subs);
+    const text = `select ${COLUMNS} from held_losses where sub in (${list})`;
+    return this.database.read((sql) => sql.all<HeldLoss>(text, ...values));
+  }
+
+  subsOf(domain: string, clientId: string): Promise<string[]> {
+    return this.subsWhere('domain = ? and client_id = ?', domain, clientId);
+  }
+
+  /** People with a loss that is confirmed, or was held or planned no later than these times. */
+  due(domain: string, before: { held: number; planned: number }, limit: number): Promise<string[]> {
+    const where = `domain = ? and (state = 'confirmed' or state = 'held' and since <= ? or state = 'planned' and since < ?)
+      limit ?`;
+    return this.subsWhere(where, domain, before.held, before.planned, limit);
   }
 
   async domains(): Promise<string[]> {
@@ -89,6 +108,11 @@ export class HeldLosses {
     return this.database.write('held-losses', (sql) => sql.run(text, domain, clientId, latest));
   }
 
+  private async subsWhere(where: string, ...values: Value[]): Promise<string[]> {
+    const text = `select sub from held_losses where ${where}`;
+    return (await this.database.read((sql) => sql.all<{ sub: string }>(text, ...values))).map(({ sub }) => sub);
+  }
+
   private async inSteps(
     losses: readonly HeldLoss[],
     change: (sql: Sql, loss: HeldLoss) => Promise<number>,
@@ -96,9 +120,9 @@ export class HeldLosses {
     let changed = 0;
     for (let start = 0; start < losses.length; start += ROWS_AT_ONCE) {
       changed += await this.database.write('held-losses', async (sql) => {
-        let rows = 0;
-        for (const loss of losses.slice(start, start + ROWS_AT_ONCE)) rows += await change(sql, loss);
-        return rows;
+        // Together, so that they share a round trip.
+        const rows = await Promise.all(losses.slice(start, start + ROWS_AT_ONCE).map((loss) => change(sql, loss)));
+        return rows.reduce((sum, each) => sum + each, 0);
       });
     }
     return changed;

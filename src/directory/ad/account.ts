@@ -54,12 +54,14 @@ export function adStatus(entry: Entry, domain: Domain, required = STATUS_ATTRIBU
   }
   const flags = entry.number('userAccountControl') ?? 0;
   const changedAt = timeOf(entry, 'pwdLastSet');
+  const expiresAt = timeOf(entry, 'accountExpires');
   return {
     sub: entry.text('objectGUID') ?? '',
     domain: domain.domain,
     netbiosName: domain.netbiosName,
     disabled: isDisabled(entry),
-    expired: (timeOf(entry, 'accountExpires') ?? Number.POSITIVE_INFINITY) <= Date.now(),
+    expired: (expiresAt ?? Number.POSITIVE_INFINITY) <= Date.now(),
+    expiresAt,
     // With "password never expires" or "smart card required", the domain ignores a pwdLastSet of 0.
     password: changedAt === undefined && (flags & NO_PASSWORD_AGE) === 0 ? 'must-change' : 'valid',
     passwordChangedAt: changedAt ?? 0,
@@ -79,7 +81,6 @@ export function adAccount(entry: Entry, domain: Domain, attributes: readonly str
     familyName: entry.text('sn'),
     email: entry.text('mail'),
     attributes: entry.pick(attributes),
-    expiresAt: timeOf(entry, 'accountExpires'),
     logonHours: entry.bytes('logonHours')[0],
     smartCardRequired: requiresSmartCard(entry),
     locked: (computed & LOCKED) !== 0,

@@ -2,6 +2,7 @@ import type { Filter } from 'ldapts';
 import type { ActiveDirectoryConfig, GroupReference } from '../../config/config.js';
 import { isGuid } from '../../config/shape/ldap-syntax.js';
 import { bestByAddress } from '../addresses.js';
+import type { ChangeFeed } from '../changes.js';
 import type {
   Account,
   AccountStatus,
@@ -16,6 +17,7 @@ import type {
   PasswordChange,
   PasswordCheck,
   SignInAccount,
+  StatusReader,
 } from '../directory.js';
 import { splitAddress } from '../names.js';
 import { type DirectGroups, groupsAbove, linksAbove } from '../nesting.js';
@@ -43,6 +45,7 @@ import {
   STATUS_ATTRIBUTES,
   timeOf,
 } from './account.js';
+import { AdChangeFeed, type FeedSource } from './change-feed.js';
 import { disabledAmong } from './disabled.js';
 import { AdGroups, directGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readAdLayout } from './layout.js';
@@ -60,6 +63,10 @@ const IN_FULL = ['tokenGroups', ...SIGN_IN_ATTRIBUTES, ...RESTRICTION_ATTRIBUTES
 function withTokenGroups(entry: Entry): Entry {
   if (entry.bytes('tokenGroups').length > 0) return entry;
   throw new Declined({ code: 'token-groups-unreadable', dn: entry.dn });
+}
+
+function withGuids(subs: readonly string[]): Promise<Filter[]> {
+  return mapInTurns([...new Set(subs)].filter(isGuid), (sub) => holding('objectGUID', sub));
 }
 
 export class ActiveDirectory extends ServerDirectory implements Directory {
@@ -148,24 +155,36 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     );
   }
 
-  async readStatuses(subs: readonly string[], extra: readonly string[] = []): Promise<AccountStatus[]> {
-    const domain = { domain: this.name, netbiosName: (await this.describe()).netbiosName };
-    const wanted = [...new Set(subs)].filter(isGuid).map((sub) => holding('objectGUID', sub));
+  readStatuses(subs: readonly string[], extra: readonly string[] = []): Promise<AccountStatus[]> {
+    return this.statusReader(extra)(subs);
+  }
+
+  statusReader(extra: readonly string[]): StatusReader {
     const attributes = [
       ...new Set([...STATUS_ATTRIBUTES, ...MEMBERSHIP_ATTRIBUTES, ...this.#trustAttributes, ...extra]),
     ];
-    const statusOf = (entry: Entry) => ({
-      ...adStatus(entry, domain),
-      ...(extra.length > 0 && { attributes: entry.pick(extra) }),
-    });
-    return this.#withGroups(
-      await this.somePeople(
-        wanted,
-        attributes,
-        (entry) => [statusOf(entry), directGroups(entry), homeAccount(entry)] as const,
-      ),
-      'ofSome',
-    );
+    const readGraph = this.#groups.graphReader();
+    return async (subs) => {
+      const domain = { domain: this.name, netbiosName: (await this.describe()).netbiosName };
+      const people = await this.somePeople(await withGuids(subs), attributes, (entry) => {
+        const status = Object.assign(adStatus(entry, domain), extra.length > 0 && { attributes: entry.pick(extra) });
+        return [status, directGroups(entry), homeAccount(entry)] as const;
+      });
+      return this.#withGroups(people, 'ofSome', false, readGraph);
+    };
+  }
+
+  followChanges({ followsGroups }: { followsGroups: boolean }): ChangeFeed {
+    const source: FeedSource = {
+      name: this.name,
+      servers: this.servers,
+      layout: () => this.layout(),
+      linked: this.#across?.domains ?? [],
+      presentAmong: async (subs) =>
+        this.somePeople(await withGuids(subs), ['objectGUID'], (entry) => entry.text('objectGUID') ?? ''),
+      warn: this.context.warn,
+    };
+    return new AdChangeFeed(source, followsGroups || /memberOf/i.test(this.#filterText ?? ''));
   }
 
   async findDisabled(subs: readonly string[]): Promise<string[]> {
@@ -246,8 +265,9 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     people: (readonly [Person, DirectGroups, Omit<HomeAccount, 'groups'>])[],
     read: 'ofSome' | 'ofEveryone',
     withLinks = false,
+    readGraph = this.#groups.graphReader(),
   ): Promise<(Person & GroupsEverywhere)[]> {
-    const graph = await this.#groups.graphAbove(people.map(([, direct]) => direct));
+    const graph = await readGraph(people.map(([, direct]) => direct));
     const atHome = await mapInTurns(people, ([, direct, account]) => ({
       ...account,
       groups: groupsAbove(direct, graph),

@@ -5,6 +5,7 @@ import { dnKey, isWithin, strictDn } from '../dn.js';
 import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
 import { mapInTurns } from '../waiting.js';
 import { BatchCache } from '../wire/batch-cache.js';
+import { searchInBatches } from '../wire/bulk-search.js';
 import type { Entry } from '../wire/entry.js';
 import { allOf, anyOf, BULK_BATCH, batches, containing, equal, holding, matching } from '../wire/filters.js';
 import { findInBatches } from '../wire/group-lookup.js';
@@ -19,6 +20,8 @@ const ATTRIBUTES = ['objectSid', 'sAMAccountName', 'groupType', 'sIDHistory'];
 export const LINKED_ATTRIBUTES = [...ATTRIBUTES, 'memberOf'];
 
 export const MEMBERSHIP_ATTRIBUTES: readonly string[] = ['objectSid', 'primaryGroupID', 'memberOf'];
+
+export type GraphReader = (people: readonly DirectGroups[]) => Promise<GroupGraph>;
 
 export function groupOf(entry: Entry): Group {
   const type = entry.number('groupType') ?? SECURITY;
@@ -95,32 +98,54 @@ export class AdGroups {
   }
 
   /** The groups above these people, a level at a time. It follows `memberOf`, so a group's size costs nothing. */
-  async graphAbove(
+  graphAbove(
     people: readonly DirectGroups[],
     lane: 'read' | 'bulk' = 'bulk',
     controller?: string,
   ): Promise<GroupGraph> {
-    const { groups } = await this.#layout();
+    return this.graphReader(lane, controller)(people);
+  }
+
+  /** `graphAbove` for some people after others. The graph grows, and no group is asked for twice. */
+  graphReader(lane: 'read' | 'bulk' = 'bulk', controller?: string): GraphReader {
     const graph = new Map<string, GroupNode>();
     const asked = new Set<string>();
-    let level = new Set(people.flatMap(({ listed, primary }) => [...listed, ...primary]));
-    while (level.size > 0) {
-      const parents: string[] = [];
-      for (const keys of batches(level, BULK_BATCH)) {
-        const clauses = keys.map((key) =>
+    const extend = async (people: readonly DirectGroups[]): Promise<GroupGraph> => {
+      let level = new Set<string>();
+      const want = (keys: readonly string[]): void => {
+        for (const key of keys) if (!asked.has(key) && !graph.has(key)) level.add(key);
+      };
+      await mapInTurns(people, ({ listed, primary }) => want([...listed, ...primary]));
+      while (level.size > 0) {
+        for (const key of level) asked.add(key);
+        const nodes = await this.#nodesOf(level, lane, controller);
+        for (const node of nodes) graph.set(node.group.dn ?? '', node).set(node.group.id, node);
+        level = new Set();
+        for (const { group, parents } of nodes) if (!group.distribution) want(parents);
+      }
+      return graph;
+    };
+    let last: Promise<GroupGraph> = Promise.resolve(graph);
+    return (people) => {
+      last = last.then(() => extend(people));
+      return last;
+    };
+  }
+
+  async #nodesOf(keys: Iterable<string>, lane: 'read' | 'bulk', controller?: string): Promise<GroupNode[]> {
+    const { groups } = await this.#layout();
+    return searchInBatches<string, GroupNode>(
+      (work) => this.#servers[lane](work, controller),
+      batches(keys, BULK_BATCH),
+      async (connection, batch) => {
+        const clauses = batch.map((key) =>
           sidBytes(key) ? holding('objectSid', key) : equal('distinguishedName', key),
         );
         const query = { ...groups, filter: allOf(anyOf(clauses), groups.filter), attributes: LINKED_ATTRIBUTES };
-        for (const key of keys) asked.add(key);
-        for (const entry of await this.#servers[lane]((connection) => connection.search(query), controller)) {
-          const node = { group: groupOf(entry), parents: entry.texts('memberOf') };
-          graph.set(entry.dn, node).set(node.group.id, node);
-          if (!node.group.distribution) parents.push(...node.parents);
-        }
-      }
-      level = new Set(parents.filter((key) => !asked.has(key) && !graph.has(key)));
-    }
-    return graph;
+        const entries = await connection.search(query);
+        return entries.map((entry) => ({ group: groupOf(entry), parents: entry.texts('memberOf') }));
+      },
+    );
   }
 
   async #load(sids: string[], controller?: string): Promise<Map<string, Group>> {

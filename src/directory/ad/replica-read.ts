@@ -95,7 +95,7 @@ function originsOf(entry: Entry, isWanted: (attribute: number) => boolean): Curs
   return mergeCursors(...stampsOf(entry, isWanted).map(({ origin }) => origin));
 }
 
-async function highestUsn(connection: Connection): Promise<number> {
+export async function highestUsn(connection: Connection): Promise<number> {
   return (await connection.lookup('', ['highestCommittedUSN']))?.number('highestCommittedUSN') ?? 0;
 }
 

@@ -4,6 +4,7 @@ import type { Group } from '../directory.js';
 import { dnKey, isWithin, leafOf } from '../dn.js';
 import { canonicalName } from '../names.js';
 import type { DirectGroups, GroupGraph, GroupNode } from '../nesting.js';
+import { pacer } from '../waiting.js';
 import { BatchCache } from '../wire/batch-cache.js';
 import type { Entry } from '../wire/entry.js';
 import { allOf, anyOf, batches, containing, equal, matching, present } from '../wire/filters.js';
@@ -79,8 +80,14 @@ export class LdapGroups {
     const byGid = new Map<string, string[]>();
     const keys = new Map<string, string>();
     const keyOf = (dn: string): string => keys.get(dn) ?? (keys.set(dn, dnKey(dn)).get(dn) as string);
+    const pace = pacer();
     for (const entry of entries) {
-      for (const dn of this.#memberAttributes.flatMap((name) => entry.texts(name))) append(byDn, keyOf(dn), entry.dn);
+      for (const name of this.#memberAttributes) {
+        for (const dn of entry.bytes(name)) {
+          append(byDn, keyOf(dn.toString()), entry.dn);
+          await pace();
+        }
+      }
       for (const uid of entry.texts('memberUid')) append(byUid, uid, entry.dn);
       if (!entry.texts('objectClass').some((name) => name.toLowerCase() === 'posixgroup')) continue;
       for (const gid of entry.texts('gidNumber')) append(byGid, gid, entry.dn);
@@ -94,6 +101,7 @@ export class LdapGroups {
         group: isUnique ? { ...unnamed, name } : unnamed,
         parents: byDn.get(keyOf(entry.dn)) ?? [],
       });
+      await pace();
     }
     const directGroups = (person: Entry): DirectGroups => ({
       listed: [

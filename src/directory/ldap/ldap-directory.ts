@@ -95,9 +95,16 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return mapInTurns(entries, await this.#identifier(links));
   }
 
-  async readStatuses(subs: readonly string[]): Promise<Identity[]> {
-    const wanted = [...new Set(subs)].map((sub) => this.#hasSub(sub));
-    return this.somePeople(wanted, this.#attributes, await this.#identifier());
+  readStatuses(subs: readonly string[]): Promise<Identity[]> {
+    return this.statusReader()(subs);
+  }
+
+  statusReader(): (subs: readonly string[]) => Promise<Identity[]> {
+    const identifier = remembered(Number.POSITIVE_INFINITY, () => this.#identifier());
+    return async (subs) => {
+      const wanted = [...new Set(subs)].map((sub) => this.#hasSub(sub));
+      return this.somePeople(wanted, this.#attributes, await identifier());
+    };
   }
 
   async checkPassword(account: Account, password: string): Promise<PasswordCheck> {

@@ -40,6 +40,11 @@ export class ForeignMembers {
     return this.#servers.read((connection) => readTopology(connection, this.#domain, info));
   }
 
+  /** For following the changes to its groups. */
+  access(): { servers: Servers; layout(): Promise<Layout> } {
+    return { servers: this.#servers, layout: this.#layout };
+  }
+
   controllers(): ControllerHealth[] {
     return this.#servers.health();
   }

@@ -7,7 +7,7 @@ import type { Topology } from './topology.js';
 const TOPOLOGY_MS = 60_000;
 const PROBE_WAIT_MS = 250;
 
-export type TrustSource = Pick<ForeignMembers, 'topology' | 'ofSids' | 'ofDns' | 'controllers'>;
+export type TrustSource = Pick<ForeignMembers, 'topology' | 'ofSids' | 'ofDns' | 'controllers' | 'access'>;
 
 /** A listed domain, as the others use it. Once it is found down, their people don't wait for it. */
 export class LinkedDomain {

@@ -7,6 +7,8 @@ export type GroupsEverywhere = Pick<Identity, 'groups' | 'outages' | 'links' | '
 
 /** For one home domain: completes its people's groups with those of the others. Results are in the order of `people`. */
 export interface AcrossTrusts {
+  /** The home domain among them. */
+  domains: readonly LinkedDomain[];
   ofOne(person: HomeAccount): Promise<GroupsEverywhere>;
   ofSome(people: readonly HomeAccount[]): Promise<GroupsEverywhere[]>;
   /** Throws `DirectoryUnavailable` where the others would report an outage. */
@@ -35,6 +37,7 @@ export class Trusts {
     const quickly = async (person: HomeAccount, unanimous: boolean): Promise<GroupsEverywhere> =>
       groupsOf((await cross([person], { pace: 'quick', unanimous }))[0] as Token);
     return {
+      domains: this.#domains,
       ofOne: async (person) => ({
         ...(await quickly(person, false)),
         confirmAbroad: () => quickly(person, true),

@@ -12,6 +12,7 @@ import {
 import { isSendable } from '../password.js';
 import { pacer } from '../waiting.js';
 import { Entry } from './entry.js';
+import { ExtendedDnRequest, plainDn } from './extended-dn.js';
 import { DirectoryFault, problemOf } from './faults.js';
 import { nextCookie, PageRequest } from './paging.js';
 import { readWithoutStackTraces } from './stack-traces.js';
@@ -136,6 +137,14 @@ export class Connection {
     return this.#searchOnce(base, attributes, { filter, sizeLimit: limit }).catch((error) => explain(error, base));
   }
 
+  /** Like `search`, with each DN in its extended form, and at most so many values of an attribute in one answer. */
+  async searchExtended({ base, filter, attributes }: Query, valuesAtOnce: number): Promise<Entry[]> {
+    const control = new ExtendedDnRequest();
+    const search = () => this.#client.search(base, { ...searchOptions(attributes), filter }, control);
+    const result = await this.#run(search).catch((error) => explain(error, base));
+    return this.#complete(result.searchEntries, control, valuesAtOnce);
+  }
+
   /** For any number of entries. */
   async searchAll({ base, filter, attributes }: Query, onPage?: (total: number) => void): Promise<Entry[]> {
     const options = { ...searchOptions(attributes), filter };
@@ -175,15 +184,15 @@ export class Connection {
     return this.#complete(result.searchEntries);
   }
 
-  async #complete(rawEntries: RawEntry[]): Promise<Entry[]> {
+  async #complete(rawEntries: RawEntry[], control?: Control, valuesAtOnce?: number): Promise<Entry[]> {
     const fetch = async (dn: string, attribute: string): Promise<RawEntry | undefined> => {
       const options = { ...searchOptions([attribute]), scope: 'base' } as const;
-      return (await this.#run(() => this.#client.search(dn, options))).searchEntries[0];
+      return (await this.#run(() => this.#client.search(plainDn(dn), options, control))).searchEntries[0];
     };
     const entries: Entry[] = [];
     const pace = pacer();
     for (const raw of rawEntries) {
-      entries.push(await followRanges(raw, fetch));
+      entries.push(await followRanges(raw, fetch, valuesAtOnce));
       await pace();
     }
     return entries;
@@ -269,6 +278,7 @@ function valuesOf(raw: RawEntry): [name: string, values: Buffer[]][] {
 export async function followRanges(
   raw: RawEntry,
   fetch: (dn: string, attribute: string) => Promise<RawEntry | undefined>,
+  valuesAtOnce?: number,
 ): Promise<Entry> {
   const values = new Map<string, Buffer[]>();
   const parts = valuesOf(raw);
@@ -277,7 +287,7 @@ export async function followRanges(
     values.set(attribute, values.get(attribute)?.concat(part) ?? part);
     if (end === '*') continue;
     const rest = `${attribute};range=${Number(end) + 1}-`;
-    const answer = await fetch(raw.dn, `${rest}*`);
+    const answer = await fetch(raw.dn, `${rest}${valuesAtOnce ? Number(end) + valuesAtOnce : '*'}`);
     const next = answer && valuesOf(answer).find(([nextName]) => nextName.startsWith(rest));
     if (!next) throw new DirectoryFault({ code: 'attribute-changed', dn: raw.dn, attribute });
     parts.push(next);

@@ -2,8 +2,9 @@ import { type Change, type Filter, ResultCodeError } from 'ldapts';
 import type { ActiveDirectoryConfig, LdapConfig } from '../../config/config.js';
 import { type ControllerHealth, type DirectoryContext, DirectoryUnavailable, type DomainInfo } from '../directory.js';
 import { isReadable } from './attributes.js';
+import { searchInBatches } from './bulk-search.js';
 import type { Entry } from './entry.js';
-import { allOf, anyOf, BULK_BATCH, batches, containing } from './filters.js';
+import { allOf, anyOf, batches, containing } from './filters.js';
 import { remembered } from './remembered.js';
 import { assertBase, type Layout, underEachBase } from './scope.js';
 import { Servers, type Work } from './servers.js';
@@ -74,17 +75,16 @@ export class ServerDirectory {
     convert: (entry: Entry) => Person,
   ): Promise<Person[]> {
     const { people } = await this.layout();
-    const found: Person[] = [];
-    for (const batch of batches(wanted, BULK_BATCH)) {
-      const query = { filter: allOf(anyOf(batch), people.filter), attributes };
-      const entries = await this.servers.bulk(async (connection) => {
-        const answer = await underEachBase(people, (base) => connection.search({ ...query, base }));
-        if (answer.length === 0) await assertBase(connection, people);
-        return answer;
-      });
-      found.push(...readable(entries, convert));
-    }
-    return found;
+    return searchInBatches<Filter, Person>(
+      (work) => this.servers.bulk(work),
+      batches(wanted),
+      async (connection, batch) => {
+        const query = { filter: allOf(anyOf(batch), people.filter), attributes };
+        const entries = await underEachBase(people, (base) => connection.search({ ...query, base }));
+        if (entries.length === 0) await assertBase(connection, people);
+        return readable(entries, convert);
+      },
+    );
   }
 
   /** No index serves a search within names, so it runs where sign-ins don't wait behind it. */

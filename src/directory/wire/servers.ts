@@ -26,9 +26,11 @@ export class Servers {
   readonly #connections: number;
   readonly #reads = new Queue({ running: () => this.#share(1), waiting: 2000, waitMs: 8000 });
   readonly #passwords = new Queue({ running: () => this.#share(1 / 2), waiting: 1000, waitMs: 8000 });
-  readonly #bulk = new Queue({ running: 2, waiting: 100, waitMs: 60_000 });
+  readonly #bulk = new Queue({ running: () => this.#share(3 / 4), waiting: 100, waitMs: 60_000 });
   readonly #listings = new Queue({ running: 1, waiting: 20, waitMs: 120_000 });
   #controllers: readonly Controller[] = [];
+  /** Sees each connection before a long read runs on it. */
+  beforeBulk: Work<void> | undefined;
 
   constructor(config: ActiveDirectoryConfig | LdapConfig, context: DirectoryContext) {
     this.#domain = config.name;
@@ -44,7 +46,11 @@ export class Servers {
 
   /** A long read, in a queue of its own so that sign-ins never wait behind it. It may run more than once. */
   bulk<T>(work: Work<T>, only?: string): Promise<T> {
-    return this.#runPatiently(this.#bulk, work, only);
+    const watched: Work<T> = async (connection) => {
+      await this.beforeBulk?.(connection);
+      return work(connection);
+    };
+    return this.#runPatiently(this.#bulk, watched, only);
   }
 
   /** A read of everyone. One runs at a time, in a queue of its own so that the watch never waits behind it. */
