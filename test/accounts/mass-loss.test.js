@@ -107,6 +107,12 @@ test('so is a unit that the service account may not read', async () => {
   expect(await statuses(users)).toEqual(all(200));
 });
 
+test('the metrics tell how long a round took, and how many overran', async () => {
+  const text = await (await fetch(`http://127.0.0.1:${metricsPort}/metrics`)).text();
+  expect(text).toMatch(/^gatehouse_watch_round_seconds\{domain="corp.test"\} \d/m);
+  expect(text).toMatch(/^gatehouse_watch_overruns_total\{domain="corp.test"\} \d/m);
+});
+
 test('an admin confirms in the console, and a form from an earlier alarm confirms nothing later', async () => {
   const [one, two] = [await department(), await department()];
   await corp.removeMember(mapped, one.group);

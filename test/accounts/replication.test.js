@@ -2,7 +2,7 @@
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { Connection } from '../../src/directory/wire/connection.js';
 import { runJson } from '../admin/fixtures.js';
-import { open } from '../directory/open.js';
+import { followed, open, relayTo } from '../directory/open.js';
 import { settingsOf } from '../directory/settings.js';
 import { startDns } from '../lab/dns.js';
 import { adminOf } from '../lab/domain-admin.js';
@@ -292,6 +292,21 @@ describe('once it has caught up, with the other controller gone', () => {
     await dc2.move(`CN=${moved.name},${outside.dn}`, staff);
     await signIn(moved, atSecond);
   });
+});
+
+test('changes are followed at one controller, and a read at another makes everyone count as changed', async () => {
+  const relay = await relayTo(dc1);
+  const { directory } = open(settingsOf(dc1, { urls: [relay.url, dc2.url] }));
+  const feed = await followed(directory);
+  const user = await hire();
+  expect(await feed.next()).toMatchObject({ isEveryone: false, subs: expect.arrayContaining([user.sub]) });
+
+  await relay.refuse();
+  expect(await directory.readStatuses([user.sub])).toEqual([]);
+  expect((await feed.next()).isEveryone).toBe(true);
+  await eventually(async () => !(await feed.next()).isEveryone);
+  const other = await dc2.addUser();
+  expect(await feed.next()).toMatchObject({ isEveryone: false, subs: [other.sub] });
 });
 
 test('a healthy refresh is one search', async () => {

@@ -4,7 +4,7 @@ import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
 import { compilePolicy } from '../../dist/policy/decide.js';
 import { closeServices, openServices } from '../../dist/server/open-services.js';
-import { reportLoss, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
+import { reportLoss, roundTimesOf, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
 import { adminOf } from '../lab/domain.js';
 import { startDomain } from '../lab/samba.js';
 import { run } from '../lab/workspace.js';
@@ -17,8 +17,8 @@ const log = { info() {}, warn: vi.fn(), error() {} };
 let domain, corp, gatehouse, services, directory, calls, fullPasses, staff, outside, mapped, barred, crowd;
 let skew = 0;
 
-const roles = (more = []) => ({ payroll: [mapped.name, 'Pay-*x', { where: { department: 'Pay' } }, ...more] });
-const round = () => watchDomain(services, directory);
+const roles = (more) => ({ payroll: [mapped.name, 'Pay-*x', { where: { department: 'Pay' } }, ...more] });
+const round = () => services.store.clock.check().then(() => watchDomain(services, directory));
 const hasApp = ({ sub }) => services.store.access.isSignedIn(sub, 'payroll');
 const heldPeople = async () => (await services.store.heldLosses.countPeople()).get(directory.name) ?? 0;
 
@@ -243,6 +243,7 @@ test.for([
 
 test('a full pass that hangs holds up no one who is disabled, and is reported as an overrun', async () => {
   const { user } = await department();
+  const { overruns } = roundTimesOf(directory);
   const { promise, resolve } = withResolvers();
   fullPasses.mockImplementationOnce(async () => promise.then(() => ({ signedIn: [] })));
   await reconfigure({ watch: '1s' });
@@ -251,6 +252,7 @@ test('a full pass that hangs holds up no one who is disabled, and is reported as
   await takeTurn(services, directory, async () => true);
   await eventually(async () => !(await hasApp(user)));
   expect(log.warn).toHaveBeenCalledWith(expect.anything(), expect.stringMatching(/taking too long/));
+  expect(roundTimesOf(directory).overruns).toBeGreaterThan(overruns);
   resolve();
   await reconfigure({ watch: '30s' });
   await round();
@@ -281,8 +283,8 @@ test('a renamed group, a moved one and a rule that runs out are noticed', async 
   await round();
   expect(await Promise.all(users.map(hasApp))).toEqual([false, true, false]);
   await corp.move(unit, outside);
-  // What is known of a group's name and place is kept for a while, and the person stays a suspect until then.
-  await eventually(() => round().then(async () => !(await hasApp(users[1]))));
+  await round();
+  expect(await hasApp(users[1])).toBe(false);
   expect(fullPasses).not.toHaveBeenCalled();
 });
 

@@ -1,79 +1,215 @@
-// npm run build && node test/bench/watch.js [PEOPLE]
-// Times whole rounds of the watch, store included. Provisions a Samba domain of its own, so it needs root.
+// npm run build && node test/bench/watch.js [PEOPLE] [--sqlite]
+// Times whole rounds of the watch, with the controller and PostgreSQL each 20 ms away. It needs root.
+// Everyone in the domain of big-domain.js is signed in: at least PEOPLE, or as many as it was built with.
+// The store has 100,000 signed in. Those beyond the domain's size are of another domain, so they cost the store alone.
+import { fork } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
 import { cpus, loadavg } from 'node:os';
+import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { Client } from 'ldapts';
+import pg from 'pg';
 import pino from 'pino';
 import { loadConfig } from '../../dist/config/load.js';
+import { guidText } from '../../dist/directory/wire/identifiers.js';
+import { compilePolicy } from '../../dist/policy/decide.js';
 import { closeServices, openServices } from '../../dist/server/open-services.js';
-import { watchDomain } from '../../dist/sessions/watch.js';
+import { stopWatching, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
+import { openDatabase } from '../../dist/store/store.js';
 import { adminOf } from '../lab/domain-admin.js';
-import { startDomain } from '../lab/samba.js';
+import { startPostgres } from '../lab/postgres.js';
+import { startRelay } from '../lab/relay.js';
 import { webClient } from '../support/app.js';
 import { prepareGatehouse } from '../support/gatehouse.js';
+import { STORE_SECRET } from '../support/operations.js';
+import { countCalls } from '../support/signed-in.js';
+import { startBigDomain } from './big-domain.js';
 
-const PEOPLE = Number(process.argv[2] ?? 10_000);
-const TEAMS = 100;
+const SIGNED_IN = 100_000;
+const DELAY_MS = 20;
+const flags = process.argv.slice(2);
 
-let searches = 0;
-const sendSearch = Client.prototype._sendSearch;
-Client.prototype._sendSearch = function (...args) {
-  searches++;
-  return sendSearch.apply(this, args);
-};
-
-/** Writes the session and the grant that a sign-in would leave. */
-async function signInEveryone({ store }, identities) {
-  const times = { expiresAt: Date.now() + 3600_000, maxAt: Date.now() + 3600_000 };
-  for (const { sub, domain, passwordChangedAt } of identities) {
-    const authentication = { sub, domain, username: sub, passwordChangedAt, amr: ['pwd'], authAt: Date.now() };
-    await store.sessions.create({ id: sub, authentication, address: '127.0.0.1', userAgent: '', ...times }, sub);
-    const grant = {
-      id: sub,
-      authentication,
-      clientId: 'wiki',
-      sessionId: sub,
-      state: 'bound',
-      scopes: ['openid'],
-      ...times,
-    };
-    await store.grants.create(grant, { secret: sub, expiresAt: times.expiresAt });
-  }
+/** In a process of its own, so that its work is not counted as ours. */
+async function startFarEnd(target) {
+  const child = fork(import.meta.filename, ['--relay', JSON.stringify(target)]);
+  const [relay] = await once(child, 'message');
+  return { ...relay, stop: () => child.kill() };
 }
 
-async function round(services, label) {
+async function beRelay(target) {
+  const relay = await startRelay(target);
+  relay.delay(DELAY_MS);
+  setInterval(relay.clear, 1000);
+  process.on('disconnect', () => process.exit()).send({ url: relay.url, port: relay.port });
+}
+
+/** Writes the session and the grant that a sign-in would leave, many a statement. */
+async function signInEveryone(storeConfig, people) {
+  const database = await openDatabase(storeConfig);
+  const [authAt, end] = [Date.now() - 3600_000, Date.now() + 3600_000];
+  for (let start = 0; start < people.length; start += 1000) {
+    const some = people.slice(start, start + 1000).map(({ sub, domain, passwordChangedAt }) => {
+      const proof = { sub, domain, username: sub, password_changed_at: passwordChangedAt, amr: 'pwd', auth_at: authAt };
+      return { id: randomUUID(), ...proof, expires_at: end, max_at: end };
+    });
+    const tables = {
+      sessions: some.map((row) => ({ ...row, cookie_hash: row.id, address: '127.0.0.1', user_agent: 'x'.repeat(110) })),
+      session_apps: some.map(({ id }) => ({ session_id: id, client_id: 'wiki' })),
+      grants: some.map((row) => ({ ...row, client_id: 'wiki', session_id: row.id, state: 'bound', scope: 'openid' })),
+    };
+    await database.write('bench', async (sql) => {
+      for (const [table, rows] of Object.entries(tables)) {
+        const columns = Object.keys(rows[0]);
+        const values = rows.map(() => `(${columns.map(() => '?')})`);
+        await sql.run(`insert into ${table} (${columns}) values ${values}`, ...rows.flatMap(Object.values));
+      }
+    });
+  }
+  if (storeConfig.kind !== 'sqlite') await database.write('bench', (sql) => sql.run('analyze'));
+  await database.close();
+}
+
+/** By name. Samba takes longer over a listing. */
+async function readPeople(admin, count) {
+  const client = await admin.client();
+  const attributes = ['objectGUID', 'pwdLastSet', 'sAMAccountName'];
+  const people = [];
+  for (let start = 0; start < count; start += 100) {
+    const filter = `(|${Array.from({ length: 100 }, (_, index) => `(sAMAccountName=p${start + index})`).join('')})`;
+    const found = await client.search(admin.baseDn, { filter, attributes, explicitBufferAttributes: ['objectGUID'] });
+    for (const { dn, objectGUID, pwdLastSet, sAMAccountName } of found.searchEntries) {
+      const passwordChangedAt = Number(BigInt(pwdLastSet) / 10_000n - 11_644_473_600_000n);
+      people[Number(sAMAccountName.slice(1))] = {
+        dn,
+        sub: guidText(objectGUID),
+        domain: admin.name,
+        passwordChangedAt,
+      };
+    }
+  }
+  return people;
+}
+
+function heapMb() {
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+  return Math.round(process.memoryUsage().heapUsed / 2 ** 20);
+}
+
+async function measureRounds(services, admin, people) {
+  const [directory] = services.domains.all;
+  const group = (name) => `CN=${name},CN=Users,${admin.baseDn}`;
+  const calls = countCalls([Client.prototype, 'search'], [pg.Client.prototype, 'query']);
+  const round = () => watchDomain(services, directory);
+  const rows = {};
   let ended = 0;
   services.audit.onEvent(() => ended++);
-  searches = 0;
-  const start = performance.now();
-  await watchDomain(services, services.domains.all[0]);
-  console.log(`${label}: ${searches} searches, ${Math.round(performance.now() - start)} ms, ${ended} people ended`);
-}
 
-const domain = await startDomain({ realm: 'BIG.TEST' });
-const admin = adminOf(domain);
-let gatehouse, services;
-try {
-  const people = await admin.addUsers(PEOPLE);
-  const teams = [];
-  for (let team = 0; team < TEAMS; team++) {
-    teams.push(await admin.addGroup({ members: people.filter((_, index) => index % TEAMS === team) }));
+  async function measure(label, change, work = round) {
+    // A round reads again those whom the one before has dealt with.
+    if (work === round) await round();
+    await change?.();
+    const delays = monitorEventLoopDelay({ resolution: 1 });
+    const [start, cpu, endedBefore] = [performance.now(), process.cpuUsage(), ended];
+    calls.take();
+    delays.enable();
+    await work();
+    delays.disable();
+    const [{ counts, inARow }, { user, system }] = [calls.take(), process.cpuUsage(cpu)];
+    rows[label] = {
+      searches: counts[0],
+      statements: counts[1],
+      'in a row': inARow,
+      ms: Math.round(performance.now() - start),
+      'our CPU ms': Math.round((user + system) / 1000),
+      'longest stall ms': Math.round(delays.max / 1e6),
+      ended: ended - endedBefore,
+    };
   }
-  const above = await admin.addGroups(3, { members: teams, nested: true });
-  const roles = { staff: [above.at(-1).name] };
-  const clients = [webClient({ allow: ['staff'] })];
-  // So that the loss is ended, which costs more than holding it.
-  gatehouse = await prepareGatehouse({ domains: [admin.config()], roles, clients, massLoss: { people: PEOPLE } });
-  services = await openServices(loadConfig(gatehouse.configFile, {}), pino({ level: 'warn' }));
-  await signInEveryone(services, await services.domains.all[0].readStatuses(people.map(({ sub }) => sub)));
 
-  console.log(`${PEOPLE} people, Node.js ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
-  for (let count = 0; count < 3; count++) await round(services, 'nothing changed');
-  await admin.removeMember(above[0], teams[0]);
-  await round(services, 'one team lost the role');
-  console.log(`load average: ${loadavg()[0].toFixed(1)}`);
-} finally {
-  if (services) await closeServices(services);
-  await gatehouse?.stop();
-  await admin.close();
-  await domain.stop();
+  const [before, start] = [heapMb(), performance.now()];
+  await takeTurn(services, directory, async () => true);
+  // Until the groups' members have been read, each round reads everyone.
+  const passes = countCalls([services.store.access, 'signedInAfter']);
+  do await round();
+  while (passes.take().counts[0] > 0);
+  passes.restore();
+  console.log(`From the start to the first quiet round: ${Math.round(performance.now() - start)} ms`);
+  console.log(`What the watch keeps in memory: ${heapMb() - before} MB`);
+
+  await measure('nothing changed');
+  await measure('50 entries written', async () => {
+    for (const person of people.slice(200, 250)) await admin.modify(person, { description: 'at work' });
+  });
+  await measure('one person disabled', () => admin.disable(people[1]));
+  await measure('one left a team', () => admin.removeMember(group('team0'), people[3]));
+  await admin.removeMember(group('team0'), people[4]);
+  await measure(`one left a group of ${people.length / 2}`, () => admin.removeMember(group('Half'), people[4]));
+  await measure('one person deleted (roll call)', () => admin.remove(people[5]));
+  await measure('everyone (after a reload)', () => {
+    services.policy = compilePolicy(services.config);
+  });
+  // These rounds go on for minutes, as each of the many is read once more before their loss is held.
+  const until = (isSeen) => async () => {
+    round().catch(() => {});
+    while (!isSeen()) await sleep(10);
+  };
+  let hasAlarm = false;
+  services.log.error = ({ alarm }) => {
+    hasAlarm ||= alarm === 'mass-loss';
+  };
+  const cut = () => admin.removeMember(group('Staff'), group('Divisions'));
+  await measure(
+    `${people.length / 2} lost the role, until the alarm`,
+    cut,
+    until(() => hasAlarm),
+  );
+  const endedSoFar = ended;
+  await measure(
+    'one disabled meanwhile',
+    () => admin.disable(people[2]),
+    until(() => ended > endedSoFar),
+  );
+  stopWatching(directory);
+  console.table(rows);
 }
+
+async function main() {
+  const stops = [];
+  const started = (part) => stops.unshift(part.stop) && part;
+  try {
+    const domain = started(await startBigDomain(Number(flags.find(Number) ?? 10_000)));
+    const admin = adminOf(domain);
+    stops.unshift(admin.close);
+    const postgres = flags.includes('--sqlite') ? undefined : started(await startPostgres());
+    const url = await postgres?.createDatabase();
+    const farController = started(await startFarEnd({ host: domain.address, port: 636 }));
+    const farDatabase = postgres && started(await startFarEnd({ host: postgres.host, port: postgres.port }));
+    const settings = {
+      domains: [admin.config({ urls: [farController.url] })],
+      roles: { staff: ['Staff', 'Half'] },
+      clients: [webClient({ allow: ['staff'] })],
+      ...(url && { store: url.replace(`:${postgres.port}`, `:${farDatabase.port}`), secret: STORE_SECRET }),
+    };
+    const config = loadConfig(started(await prepareGatehouse(settings)).configFile, {});
+    const people = await readPeople(admin, domain.people);
+    const others = Array.from({ length: Math.max(0, SIGNED_IN - people.length) }, () => ({
+      sub: randomUUID(),
+      domain: 'other.test',
+      passwordChangedAt: 1,
+    }));
+    await signInEveryone(url ? { ...config.store, url } : config.store, [...people, ...others.splice(0)]);
+    const services = await openServices(config, pino({ level: 'silent' }));
+    stops.unshift(() => closeServices(services));
+    console.log(`${people.length} people, Node.js ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
+    await measureRounds(services, admin, people);
+    console.log(`load average: ${loadavg()[0].toFixed(1)}`);
+  } finally {
+    for (const stop of stops) await stop();
+  }
+}
+
+await (flags[0] === '--relay' ? beRelay(JSON.parse(flags[1])) : main());

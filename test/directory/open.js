@@ -1,6 +1,7 @@
 import { onTestFinished, vi } from 'vitest';
 import { openDomains } from '../../src/directory/domains.js';
 import { startRelay } from '../lab/relay.js';
+import { eventually } from '../support/gatehouse.js';
 
 /** Opens domains for the length of one test. */
 export function open(settings, attributes = [], controllers = undefined) {
@@ -63,3 +64,10 @@ export const byName = (name) => ({ kind: 'name', text: name, name });
 export const byDn = (dn) => ({ kind: 'dn', text: dn, dn });
 export const bySid = (sid) => ({ kind: 'sid', text: sid, sid });
 export const UNAVAILABLE = { code: 'directory_unavailable' };
+
+/** A feed of the directory's changes that has got past its start, at which it can only say "everyone". */
+export async function followed(directory) {
+  const feed = directory.followChanges({ followsGroups: true });
+  await eventually(async () => !(await feed.next()).isEveryone, 'the feed tells who has changed', 60_000);
+  return feed;
+}

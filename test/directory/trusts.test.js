@@ -16,7 +16,7 @@ import { App, spaClient } from '../support/app.js';
 import { eventually, startGatehouse } from '../support/gatehouse.js';
 import { kinit } from '../support/kerberos.js';
 import { refused } from '../support/oauth.js';
-import { open, relayTo, UNAVAILABLE, withNoWaitOver } from './open.js';
+import { followed, open, relayTo, UNAVAILABLE, withNoWaitOver } from './open.js';
 import { settingsOf } from './settings.js';
 
 const FOREST_TRUST = { trustDirection: 3, trustAttributes: 0x8 };
@@ -93,6 +93,29 @@ afterAll(async () => {
 });
 
 describe('groups across the trust', () => {
+  test('are followed: a change in the trusting domain names the people at home whom it concerns', async () => {
+    const [own, inTeam] = [await partner.addUser(), await partner.addUser()];
+    const group = await partner.addGroup({ members: [inTeam] });
+    const [inner, doomed] = [await local('DL-Followed'), await local('DL-Doomed')];
+    const above = await local('DL-AboveFollowed', { members: [inner] });
+    for (const member of [own, group]) await addForeignMember(corp, inner, member);
+    await addForeignMember(corp, doomed, own);
+    const feed = await followed(open([settingsOf(corp), settingsOf(partner)]).domains.get(partner.name));
+    const concerned = async () => {
+      const { subs, isEveryone } = await feed.next();
+      return isEveryone ? 'everyone' : [own, inTeam, pat].filter(({ sub }) => subs.includes(sub));
+    };
+    expect(await concerned()).toEqual([]);
+    await corp.removeMember(above, inner);
+    expect(await concerned()).toEqual([own, inTeam]);
+    await removeForeignMember(corp, inner, group);
+    expect(await concerned()).toEqual([inTeam]);
+    await corp.remove(doomed);
+    expect((await feed.next()).needsRollCall).toBe(true);
+    await feed.rollCall([]);
+    expect(await concerned()).toEqual([own]);
+  });
+
   test('are those of the Kerberos ticket: direct, by a global, universal or primary group, and nested', async () => {
     const ids = await groupsOf(partner, pat);
     expect(sidsIn(corp, ids)).toEqual([direct, payroll, outer, byUniversal, byPrimary].map(({ sid }) => sid).sort());

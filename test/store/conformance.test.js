@@ -381,6 +381,27 @@ describe.each(Object.keys(BACK_ENDS).filter((name) => !MISSING[name]))('%s', (na
     expect(signedIn.find(({ sub }) => sub === proofs[5].sub).clientIds).toEqual(new Set(['app-0', 'app-20']));
   });
 
+  test('the watch finds people by their ids, and those who have signed in or opened an app since a time', async () => {
+    now += 24 * HOUR;
+    const [idle, joining, refreshing] = [await addSession(), await addSession(), await addGrant()];
+    const subs = [idle.session, joining.session, refreshing.grant].map(({ authentication }) => authentication.sub);
+    const { domain } = idle.session.authentication;
+    const found = await store.access.signedInAmong([...subs.slice(1), newId()]);
+    expect(found.map(({ sub }) => sub).sort()).toEqual(subs.slice(1).sort());
+    expect([await store.access.hasMoreThan(2), await store.access.hasMoreThan(1e6)]).toEqual([true, false]);
+
+    const since = now;
+    now += 1000;
+    await store.sessions.join(joining.session, 'wiki', 24 * HOUR);
+    await store.grants.advance({ ...refreshing.grant, usedAt: now }, refreshOf(refreshing.token), newToken(), HOUR);
+    const { session } = await addSession();
+    const used = [subs[1], subs[2], session.authentication.sub].map((sub) => ({ sub, at: now }));
+    const uses = await store.access.usesSince(since, domain, { after: '' });
+    expect(uses).toHaveLength(3);
+    expect(uses).toEqual(expect.arrayContaining(used));
+    expect(await store.access.usesSince(since, 'elsewhere', { after: '' })).toEqual([]);
+  });
+
   test('instances that race for the first key agree', async () => {
     const keyOf = (index) => ({ kid: `${index}`, algorithm: 'RS256', sealed: 's', createdAt: now, signsFrom: now });
     const lists = await race(({ signingKeys }, index) => signingKeys.revise((keys) => [keys[0] ?? keyOf(index)]));
