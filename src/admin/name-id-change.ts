@@ -25,8 +25,9 @@ export class NameIdComparison {
       side.config.domains,
       signatureOf(side, { place: 'id', client }),
     ];
+    const earlier = new Map(before.config.clients.filter(({ saml }) => saml).map((client) => [client.id, client]));
     this.#apps = after.config.clients.flatMap((is) => {
-      const was = is.saml && before.config.clients.find(({ id, saml }) => saml && id === is.id);
+      const was = is.saml && earlier.get(is.id);
       return was ? { was, is, isReconfigured: !isDeepStrictEqual(basisOf(before, was), basisOf(after, is)) } : [];
     });
   }

@@ -78,7 +78,7 @@ function insertClient(text: string, root: unknown, pairs: readonly string[]): Sp
   return isBare ? addLinesBelow(text, pair, '  ', block) : replaceValue(text, pair, `[${inline}]`);
 }
 
-function clientsIn({ clients }: TreeMap): TreeMap[] {
+export function clientsIn({ clients }: TreeMap): TreeMap[] {
   return [clients].flat().filter(isTreeMap);
 }
 

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { isMap, isScalar, isSeq } from 'yaml';
+import { clientsIn } from './edit-clients.js';
 import { escapeReferences } from './references.js';
 import {
   addLinesBelow,
@@ -31,9 +32,10 @@ export function rawRole(text: string, role: string): Tree[] | undefined {
   return readRoles(text).roles.get(role);
 }
 
-/** `rawRole` for each role of the file. */
-export function rawRoles(text: string): Map<string, Tree[]> {
-  return readRoles(text).roles;
+/** All the roles and clients of a file as it spells them, from one reading. */
+export function rawEntries(text: string): { roles: Map<string, Tree[]>; clients: TreeMap[] } {
+  const { roles, rest } = readRoles(text);
+  return { roles, clients: clientsIn(rest) };
 }
 
 /** Each role's groups as the file spells them, references unexpanded. Throws a `ConfigError` for broken YAML. */

@@ -1,7 +1,7 @@
 import { createTwoFilesPatch, FILE_HEADERS_ONLY } from 'diff';
 import type { Config } from './config.js';
 import { type ConfigFiles, parseConfigFiles } from './config-files.js';
-import { rawRole, rawRoles, setRoleGroups } from './edit.js';
+import { rawEntries, rawRole, setRoleGroups } from './edit.js';
 import { addClient, rawClients, setClientKey } from './edit-clients.js';
 import { includePatterns } from './include.js';
 import { loadConfig } from './load.js';
@@ -18,7 +18,7 @@ export const TASKS = {
       headerOptions: FILE_HEADERS_ONLY,
     }),
   rawRole,
-  rawRoles,
+  rawEntries,
   rawClients,
   setRoleGroups,
   addClient,

@@ -27,6 +27,7 @@ export function addHealthMetrics(registry: Registry, current: () => Site | undef
     });
     await waitAtMost(WAIT_MS, Promise.allSettled([reading, site.checkup.current(site, 'metrics')]));
     const { at, findings = [] } = site.checkup.latest ?? {};
+    const ofConfig = await certificateExpiries(site.config, findings);
     for (const each of [totals, problems, expiries]) each.reset();
     if (at !== undefined) {
       lastRun.set(at / 1000);
@@ -36,7 +37,7 @@ export function addHealthMetrics(registry: Registry, current: () => Site | undef
       totals.inc({ status });
       if (status !== 'ok') problems.inc({ check, subject, status });
     }
-    const all = [...ofProtocols, certificateExpiries(site.config, findings)];
+    const all = [...ofProtocols, ofConfig];
     for (const [certificate, time] of all.flatMap(Object.entries)) expiries.set({ certificate }, time / 1000);
   };
 }

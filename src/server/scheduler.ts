@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Config } from '../config/config.js';
 import type { Directory } from '../directory/directory.js';
+import { pacer } from '../directory/waiting.js';
 import { KEY_POLL_MS } from '../keys/rotation.js';
 import { messageOf } from '../log/log.js';
 import { checkMappings, type MappingStatus } from '../policy/mapping-status.js';
@@ -134,7 +135,9 @@ export class Scheduler {
     const { config, domains, log, policy } = this.runtime.site;
     const mappings = await checkMappings(config, domains.forAdmins());
     policy.resources.noteScopes(mappings);
+    const pace = pacer();
     for (const { role, reference, status } of mappings) {
+      await pace();
       const warning = MAPPING_WARNINGS[status];
       const key = `${role} ${reference.text} ${status}`;
       if (warning && !this.warned.has(key)) log.warn({ role, group: reference.text }, warning);

@@ -2,6 +2,7 @@ import { type Finding, failed, ok, type Verdict, warning } from '../../admin/doc
 import { PATIENCE_MS } from '../../admin/doctor/issuers.js';
 import type { Config } from '../../config/config.js';
 import { isLoopbackHost } from '../../config/urls.js';
+import { mapInTurns } from '../../directory/waiting.js';
 import { messageOf } from '../../log/log.js';
 import { LOGOUT_PATH } from '../../web/flow.js';
 import { APP_PATHS, REFUSAL_HEADER, ROUTES } from './addresses.js';
@@ -14,7 +15,7 @@ const FIXES: Readonly<Record<string, string>> = {
 };
 
 export async function diagnoseApps(config: Config): Promise<Finding[]> {
-  const findings = guardedApps(config).map(async (app) => [
+  const findings = await mapInTurns(guardedApps(config), async (app) => [
     { check: 'guarded', subject: app.origin, ...(await judgeGuard(config, app)) },
     ...cookieWarnings(config, app).map((verdict) => ({ check: 'cookie', subject: app.origin, ...verdict })),
   ]);

@@ -4,6 +4,7 @@ import { missingSecretFile, peekStore } from '../../admin/existing-store.js';
 import { count, moment } from '../../admin/wording.js';
 import type { Config } from '../../config/config.js';
 import { formatDuration } from '../../config/durations.js';
+import { mapInTurns } from '../../directory/waiting.js';
 import { openCertificateKey } from '../../keys/certificate-keys.js';
 import { messageOf } from '../../log/log.js';
 import { SamlCertificates, type StoredCertificate } from '../../store/saml-certificates.js';
@@ -19,12 +20,9 @@ export async function diagnoseSaml(config: Config, { unread }: StoreDiagnosis): 
   const ofCertificates = unread
     ? []
     : await judgeCertificates(config).catch((error: unknown) => [failed(messageOf(error), 'Check the store.')]);
-  return [
-    ...ofCertificates.map((verdict) => ({ check: 'saml', subject: 'SAML certificate', ...verdict })),
-    ...config.clients
-      .filter(isSamlClient)
-      .map((client) => ({ check: 'saml', subject: client.id, ...judgeApp(client) })),
-  ];
+  const apps = config.clients.filter(isSamlClient);
+  const ofApps = await mapInTurns(apps, (client) => ({ check: 'saml', subject: client.id, ...judgeApp(client) }));
+  return [...ofCertificates.map((verdict) => ({ check: 'saml', subject: 'SAML certificate', ...verdict })), ...ofApps];
 }
 
 async function judgeCertificates(config: Config): Promise<Verdict[]> {

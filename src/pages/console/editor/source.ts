@@ -29,10 +29,7 @@ export async function loadSource(running: Config): Promise<Source | { problems: 
     files = await readConfigFiles(file);
     const bytes = sizeOf(files);
     const source: Source = { files, config: await runTask(bytes, 'parse', files), spellings: [] };
-    for (const each of files) {
-      const roles = await runTask(bytes, 'rawRoles', each.text);
-      source.spellings.push({ file: each, roles, clients: await runTask(bytes, 'rawClients', each.text) });
-    }
+    for (const each of files) source.spellings.push({ file: each, ...(await runTask(bytes, 'rawEntries', each.text)) });
     if (isLarge(bytes)) LARGE_SOURCES.set(running, source);
     return source;
   } catch (error) {
