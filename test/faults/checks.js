@@ -15,7 +15,12 @@ export function checkIdentity({ ledger }, person, sub, roles) {
 /** For a copy of a browser from before its sign-out. */
 export async function checkSignedOut({ ledger }, browser) {
   const page = await browser.open('account');
-  ledger.demand(PROMISES.ended, asksForPassword(page), `an old cookie: ${describe(page)}`);
+  // The account page asks for a password too, to change it.
+  ledger.demand(
+    PROMISES.ended,
+    page.url.pathname !== '/account' && asksForPassword(page),
+    `an old cookie: ${describe(page)}`,
+  );
   ledger.count('cookie of an ended session', 'refused');
 }
 

@@ -48,7 +48,7 @@ const EXPECTED = [
   'page: unavailable',
   ...['disabled', 'taken out of the group'].flatMap((loss) => [
     `person ${loss}: noticed by the watch`,
-    `person ${loss}: noticed at a refresh`,
+    `person ${loss}: refused at a refresh`,
     `person ${loss}: kept out at the controller that is behind`,
   ]),
   'person enabled again: kept their session',

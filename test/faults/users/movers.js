@@ -44,7 +44,7 @@ async function awaitLoss(run, mover, byWatch) {
   };
   const isTold = () => lab.loggedOut.has(mover.tokens.id.sid);
   ledger.demand(PROMISES.loss, await ledger.until(PROMISES.loss, mover.way.loss, byWatch ? isTold : isRefused));
-  ledger.count(`person ${mover.way.loss}`, byWatch ? 'noticed by the watch' : 'noticed at a refresh');
+  ledger.count(`person ${mover.way.loss}`, byWatch ? 'noticed by the watch' : 'refused at a refresh');
   mover.shutOutAt = performance.now() + WATCH_MS;
 }
 

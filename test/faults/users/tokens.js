@@ -3,7 +3,7 @@ import { jwtVerify } from 'jose';
 import { times } from '../../support/operations.js';
 import { checkIdentity } from '../checks.js';
 import { PROMISES } from '../ledger.js';
-import { askOnce, describe, insist } from '../patience.js';
+import { askOnce, describe, insist, isOutage } from '../patience.js';
 
 const REFRESHES = 4;
 
@@ -46,6 +46,7 @@ export async function checkRace(run, operation, promise, ask) {
   const answers = await times(2, () => askOnce(run, operation, ask));
   const served = answers.filter(({ status }) => status === 200).length;
   run.ledger.demand(promise, served < 2, `${operation}: both were served`);
+  run.ledger.demand(PROMISES.token, served > 0 || answers.some(isOutage), `${operation}: ${answers.map(describe)}`);
   run.ledger.count(operation, served === 1 ? 'one served' : 'none served');
 }
 
