@@ -117,5 +117,6 @@ test('no fault breaks a promise', { timeout: (600 + FAULTS * 5) * 1000 }, async 
   expect(Object.values(PROMISES).filter((promise) => !ledger.checks.has(promise))).toEqual([]);
   // Each promotion starts a new timeline.
   const [{ timeline_id }] = await lab.pair.primary.query('select timeline_id from pg_control_checkpoint()');
-  expect(timeline_id).toBe(1 + ledger.faults.get('database failed over'));
+  const failovers = [...ledger.faults].filter(([kind]) => kind.includes('failed over'));
+  expect(timeline_id).toBe(failovers.reduce((sum, [, count]) => sum + count, 1));
 });

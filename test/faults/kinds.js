@@ -53,6 +53,17 @@ async function whileDown(server, end, dice) {
   await server.resume();
 }
 
+/** Whatever the primary commits alone is lost, so Gatehouse must have handed none of it out. */
+async function failOverBehind(pair, dice) {
+  const { standby } = pair;
+  await standby.pause();
+  await sleep(dice.between(500, 1500));
+  await pair.killPrimary();
+  await standby.resume();
+  await pair.promote();
+  await pair.rejoin();
+}
+
 /** As a service manager would: Gatehouse exits if it starts while the database is away. */
 async function restart(instance, pair) {
   const from = instance.output.length;
@@ -82,7 +93,8 @@ export const KINDS = {
 
   'database stopped': ofDatabase(2, ({ primary }, dice) => whileDown(primary, primary.pause, dice)),
   'database killed': ofDatabase(3, ({ primary }, dice) => whileDown(primary, primary.kill, dice)),
-  'database failed over': ofDatabase(3, (pair) => pair.failOver()),
+  'database failed over': ofDatabase(2, (pair) => pair.failOver()),
+  'database failed over, with commits that the standby lacks': ofDatabase(1, failOverBehind),
   'database standby stopped': ofDatabase(2, ({ standby }, dice) => whileDown(standby, standby.pause, dice)),
   'database connections ended': ofDatabase(5, ({ primary }) =>
     primary.query(`select pg_terminate_backend(pid) ${GATEHOUSE_CONNECTIONS}`),
