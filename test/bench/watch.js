@@ -6,7 +6,6 @@ import { fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { cpus, loadavg } from 'node:os';
-import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -99,6 +98,20 @@ function heapMb() {
   return Math.round(process.memoryUsage().heapUsed / 2 ** 20);
 }
 
+/** A gap between two turns of the event loop counts only as far as this process was running in it. */
+function timeStalls() {
+  let [longest, at, cpu] = [0, performance.now(), process.cpuUsage()];
+  const timer = setInterval(() => {
+    const { user, system } = process.cpuUsage(cpu);
+    longest = Math.max(longest, Math.min(performance.now() - at, (user + system) / 1000));
+    [at, cpu] = [performance.now(), process.cpuUsage()];
+  }, 5);
+  return () => {
+    clearInterval(timer);
+    return longest;
+  };
+}
+
 async function measureRounds(services, admin, people) {
   const [directory] = services.domains.all;
   const group = (name) => `CN=${name},CN=Users,${admin.baseDn}`;
@@ -112,12 +125,11 @@ async function measureRounds(services, admin, people) {
     // A round reads again those whom the one before has dealt with.
     if (work === round) await round();
     await change?.();
-    const delays = monitorEventLoopDelay({ resolution: 1 });
     const [start, cpu, endedBefore] = [performance.now(), process.cpuUsage(), ended];
     calls.take();
-    delays.enable();
+    const stopTiming = timeStalls();
     await work();
-    delays.disable();
+    const longestStall = stopTiming();
     const [{ counts, inARow }, { user, system }] = [calls.take(), process.cpuUsage(cpu)];
     rows[label] = {
       searches: counts[0],
@@ -125,7 +137,7 @@ async function measureRounds(services, admin, people) {
       'in a row': inARow,
       ms: Math.round(performance.now() - start),
       'our CPU ms': Math.round((user + system) / 1000),
-      'longest stall ms': Math.round(delays.max / 1e6),
+      'longest stall ms': Math.round(longestStall),
       ended: ended - endedBefore,
     };
   }

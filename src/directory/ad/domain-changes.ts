@@ -108,10 +108,10 @@ export class DomainChanges {
       await pace();
     }
     // Who left a group before it was read is unknown.
-    const isEveryone = this.followed !== false && !this.#groups;
-    if (isEveryone) await this.#loadGroups();
+    const lacksGroups = this.followed !== false && !this.#groups;
+    if (lacksGroups) await this.#loadGroups();
     this.#groups = this.#loaded;
-    await this.#refreshGroups(members);
+    const isEveryone = !(await this.#refreshGroups(members)) || lacksGroups;
     if (this.#cursor) this.#cursor.usn = usn;
     // Each write takes a number. Where each is on an entry that can be seen, nothing was deleted or hidden.
     const needsRollCall = hasChangedUnit || numbers.size < usn - from;
@@ -140,11 +140,12 @@ export class DomainChanges {
     return { usn, entries: await connection.searchAll({ base, filter, attributes }) };
   }
 
-  async #refreshGroups(affected: Set<MemberKey>): Promise<void> {
-    if (!this.#groups || this.#outdated.size === 0) return;
+  /** False: more may be affected. */
+  async #refreshGroups(affected: Set<MemberKey>): Promise<boolean> {
+    if (!this.#groups || this.#outdated.size === 0) return true;
     const guids = [...this.#outdated];
     this.#outdated.clear();
-    await this.#groups
+    return this.#groups
       .refresh(guids, (key) => affected.add(key))
       .catch((error: unknown) => {
         for (const guid of guids) this.#outdated.add(guid);
@@ -163,7 +164,7 @@ export class DomainChanges {
     const groups = new GroupMembers(this.#servers, { base: scope.base, filter });
     const loading: { loaded?: GroupMembers } = {};
     const load = async (): Promise<void> => {
-      await groups.refresh(await groups.outdated(), () => {});
+      await groups.load();
       loading.loaded = groups;
     };
     this.#loading = loading;

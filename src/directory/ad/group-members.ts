@@ -27,6 +27,8 @@ export interface KnownGroup {
   /** All that a role's mapping can go by. */
   naming: string;
   members: readonly MemberKey[];
+  /** The members are known by their `memberOf` alone. */
+  isHidden: boolean;
 }
 
 function namingOf(entry: Entry): string {
@@ -63,18 +65,33 @@ export class GroupMembers {
     return [...outdated, ...unseen];
   }
 
-  /** Reads these groups again, and tells of all who have joined or left, and of each group that differs as a whole. */
-  async refresh(guids: readonly string[], onAffected: (key: MemberKey) => void): Promise<void> {
+  async load(): Promise<void> {
+    // Samba has no index on `memberOf`, and a search of the whole domain for all empty groups would hold up sign-ins.
+    const root = await this.servers.bulk((connection) => connection.lookup('', ['vendorName']));
+    await this.refresh(await this.outdated(), () => {}, !/samba/i.test(root?.text('vendorName') ?? ''));
+  }
+
+  /**
+   * Reads these groups again, and tells of all who have joined or left, and of each group that differs as a whole.
+   * False: one that seemed empty turns out to hide its members, so who has left it is unknown.
+   */
+  async refresh(
+    guids: readonly string[],
+    onAffected: (key: MemberKey) => void,
+    asksBackLinks = true,
+  ): Promise<boolean> {
     const read = new Map(
       await searchInBatches<string, [string, KnownGroup]>(
         (work) => this.servers.bulk(work),
         batches(guids, BULK_BATCH),
-        (connection, batch) => this.#read(connection, batch),
+        (connection, batch) => this.#read(connection, batch, asksBackLinks),
       ),
     );
+    let isComplete = true;
     const pace = pacer();
     for (const guid of guids) {
       const [before, now] = [this.#groups.get(guid), read.get(guid)];
+      if (now?.isHidden && before?.members.length === 0) isComplete = false;
       const left = new Set(before?.members);
       for (const key of now?.members ?? []) if (!left.delete(key)) onAffected(key);
       for (const key of left) onAffected(key);
@@ -84,25 +101,30 @@ export class GroupMembers {
       else this.#groups.delete(guid);
       await pace();
     }
+    return isComplete;
   }
 
-  async #read(connection: Connection, guids: string[]): Promise<[string, KnownGroup][]> {
+  async #read(connection: Connection, guids: string[], asksBackLinks: boolean): Promise<[string, KnownGroup][]> {
     const filter = allOf(anyOf(guids.map((guid) => holding('objectGUID', guid))), this.scope.filter);
     const attributes = [...NAMING, `member;range=0-${MEMBERS_AT_ONCE - 1}`];
     const entries = await connection.searchExtended({ base: this.scope.base, filter, attributes }, MEMBERS_AT_ONCE);
     const seemEmpty = entries.filter((entry) => entry.bytes('member').length === 0).map(({ dn }) => plainDn(dn));
-    const hidden = await this.#byBackLinks(connection, seemEmpty);
+    const hidden = await this.#byBackLinks(connection, asksBackLinks ? seemEmpty : []);
     const groups: [string, KnownGroup][] = [];
     const pace = pacer();
     for (const entry of entries) {
       const members = hidden.get(plainDn(entry.dn)) ?? [];
+      const isHidden = members.length > 0;
       for (const value of entry.bytes('member')) {
         const dn = value.toString();
         const key = FOREIGN_PRINCIPAL.exec(dn)?.[1] ?? guidIn(dn);
         if (key) members.push(this.#shared(key));
         await pace();
       }
-      groups.push([entry.text('objectGUID') ?? '', { sid: entry.text('objectSid'), naming: namingOf(entry), members }]);
+      groups.push([
+        entry.text('objectGUID') ?? '',
+        { sid: entry.text('objectSid'), naming: namingOf(entry), members, isHidden },
+      ]);
     }
     return groups;
   }
