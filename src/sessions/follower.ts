@@ -29,6 +29,7 @@ export class Follower {
   #feed: { source: ChangeFeed | undefined; followsGroups: boolean } | undefined;
   /** The one under which everyone has been read, or is about to be. */
   #policy: Policy | undefined;
+  readonly #replaced = new WeakSet<Policy>();
   #needsRollCall = false;
   #hasChangedUnit = false;
   #lastFullPassAt: number | undefined;
@@ -50,7 +51,7 @@ export class Follower {
    * Every instance follows the changes, and `isOurs` picks the one that makes the costly reads.
    */
   async turn(deps: WatchDeps, isOurs: boolean): Promise<void> {
-    this.deps = deps;
+    this.#adopt(deps);
     this.#startNetIfDue();
     const steps = [this.#followChanges(isOurs), this.#checkActive(), this.#checkUnsettled(), this.#queueHeld()];
     await Promise.all(steps.map((step) => step.catch((error) => this.#problems.push(error))));
@@ -61,7 +62,7 @@ export class Follower {
 
   /** For someone whom a request has found with a loss that may be held. */
   async report(deps: WatchDeps, sub: string, caller: Caller): Promise<void> {
-    this.deps = deps;
+    this.#adopt(deps);
     const isKnown = (): boolean => this.#suspects.has(sub) || this.#inRound.includes(sub) || this.#unsettled.has(sub);
     if (!this.#suspects.has(sub)) {
       const { isEveryone } = await this.#recount('unexplained');
@@ -76,6 +77,13 @@ export class Follower {
 
   stop(): void {
     this.#isStopped = true;
+  }
+
+  /** A request that began before a reload must not bring its config back. */
+  #adopt(deps: WatchDeps): void {
+    if (this.#replaced.has(deps.policy)) return;
+    if (deps.policy !== this.deps.policy) this.#replaced.add(this.deps.policy);
+    this.deps = deps;
   }
 
   async #followChanges(isOurs: boolean): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Caller } from '../audit/audit.js';
 
 /** Few enough for a round to end in seconds, so that someone who is disabled meanwhile waits no longer. */
-const PER_ROUND = 100;
+const PER_ROUND = 48;
 
 export interface Batch {
   subs: string[];

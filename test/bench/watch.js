@@ -204,7 +204,8 @@ async function main() {
       domains: [admin.config({ urls: [farController.url] })],
       roles: { staff: ['Staff', 'Half'] },
       clients: [webClient({ allow: ['staff'] })],
-      ...(url && { store: url.replace(`:${postgres.port}`, `:${farDatabase.port}`), secret: STORE_SECRET }),
+      ...(url && { store: url.replace(`:${postgres.port}`, `:${farDatabase.port}`) }),
+      secret: STORE_SECRET,
     };
     const config = loadConfig(started(await prepareGatehouse(settings)).configFile, {});
     const people = await readPeople(admin, domain.people);
