@@ -2,6 +2,7 @@ import Router from '@koa/router';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
 import { addConsole } from '../../dist/pages/console/routes.js';
+import { compilePolicy } from '../../dist/policy/decide.js';
 import { startFileDirectory } from '../lab/file-directory.js';
 import { spaClient } from '../support/app.js';
 import { startGatehouse } from '../support/gatehouse.js';
@@ -32,7 +33,9 @@ beforeAll(async () => {
     clients: [spaClient({ claims: { key: { value: CONSTANT }, failing: { expression: "{'a': 'b'}[domain]" } } })],
   });
   const router = new Router();
-  addConsole(router, { config: loadConfig(gatehouse.configFile, {}), protocols: [] });
+  const unused = { forAdmins() {} };
+  const config = loadConfig(gatehouse.configFile, {});
+  addConsole(router, { config, policy: compilePolicy(config), domains: unused, store: unused, protocols: [] });
   routes = router.stack.map(({ methods, path }) => ({ method: methods.at(-1), path }));
 });
 

@@ -11,7 +11,8 @@ export function addAlarmActions(router: ConsoleRouter): void {
     const alarm = { domain: form.text('domain'), clientId: form.text('client'), latest: Number(form.text('latest')) };
     if (!Number.isSafeInteger(alarm.latest)) throw new BadRequest(400, 'the form names no alarm');
     const people = await confirmAlarm(request.site, alarm, request.actor, request.ctx.state.caller);
-    if (people > 0) await waitAtMost(WAIT_MS, endConfirmed(request.site, alarm.domain));
+    // It is a round of the watch, and takes its turn among the others.
+    if (people > 0) await waitAtMost(WAIT_MS, endConfirmed(router.entrance, alarm.domain));
     request.goTo('', { alarm: people > 0 ? 'confirmed' : 'over' });
   });
 }

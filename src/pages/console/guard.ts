@@ -66,12 +66,12 @@ interface KeptForm {
 
 /** The only way to add a route to the console, so that none can lack the guard. */
 export class ConsoleRouter {
-  /** For the pages' own work. The admin is let in by `entrance`, as anyone is. */
+  /** For the pages' own work. `entrance` is what sign-ins and the watch use, and lets the admin in. */
   readonly site: Site;
 
   constructor(
     private readonly router: Router<RequestState>,
-    private readonly entrance: Site,
+    readonly entrance: Site,
   ) {
     this.site = forAdminWork(entrance);
   }
