@@ -15,7 +15,6 @@ import { absenceOf, type Loss, lossesOf } from '../policy/decide.js';
 import { checkMappings, type MappingStatus } from '../policy/mapping-status.js';
 import type { Needs } from '../services/services.js';
 import type { SignedInPerson } from '../store/access.js';
-import { LONGEST_LIST } from '../store/value-lists.js';
 import type { Reading } from './read-person.js';
 
 export type CensusDeps = Needs<'config' | 'domains' | 'now' | 'policy' | 'store.access'>;
@@ -37,7 +36,6 @@ export interface Walk {
   onSignedIn?(sub: string): void;
 }
 
-const ROWS_AT_ONCE = 2000;
 /** While one is read from the store, the directory works on the others. */
 const PAGES_AT_ONCE = 3;
 
@@ -45,8 +43,6 @@ const PAGES_AT_ONCE = 3;
 export class Census {
   /** The mappings for want of which a loss of a role was left out. */
   readonly unresolved = new Set<MappingStatus>();
-  /** The last `sub` of each page of a walk over everyone. */
-  readonly edges: string[] = [];
   /** How many people have been counted. */
   signedIn = 0;
   readonly #spared = new WeakSet<SignedInPerson>();
@@ -185,15 +181,14 @@ export class Census {
 
   async *#pagesOfEveryone(): AsyncGenerator<SignedInPerson[]> {
     for (let after: string | undefined = ''; after !== undefined; await nextTurn()) {
-      const page = await this.deps.store.access.signedInAfter(after, ROWS_AT_ONCE);
+      const page = await this.deps.store.access.signedInAfter(after, this.deps.store.access.pageSize);
       after = page.last;
-      if (after !== undefined) this.edges.push(after);
       yield page.signedIn;
     }
   }
 
   async *#pagesAmong(subs: readonly string[]): AsyncGenerator<SignedInPerson[]> {
-    for (const page of batches(new Set(subs), LONGEST_LIST)) {
+    for (const page of batches(new Set(subs), this.deps.store.access.pageSize)) {
       yield await this.deps.store.access.signedInAmong(page);
       await nextTurn();
     }

@@ -195,7 +195,7 @@ export class Follower {
     const end = this.#roster.beginFullPass();
     const startedAt = this.deps.now();
     const found = await this.#sift(census, walk);
-    end(census.edges);
+    end();
     this.#lastFullPassAt = startedAt;
     return found;
   }

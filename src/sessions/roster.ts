@@ -1,11 +1,8 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Needs } from '../services/services.js';
 import type { Counted } from './census.js';
 
 /** For a slow write, and for the clocks of other instances. */
 const USE_OVERLAP_MS = 60_000;
-/** The store finds the latest uses by no index, so it is asked for so many pages of people at a time. */
-const PAGES_PER_SLICE = 10;
 
 /** What one process remembers of the signed-in people of a domain, so that it need not read them all in each round. */
 export class Roster {
@@ -13,8 +10,6 @@ export class Roster {
   readonly #seen = new Map<string, number>();
   readonly #dueAt = new Map<string, number>();
   #passes = 0;
-  /** Absent until a full pass has ended. */
-  #edges: (string | undefined)[] | undefined;
   #askedAt: number;
   #uses = new Set<string>();
 
@@ -42,13 +37,12 @@ export class Roster {
     this.#dueAt.delete(sub);
   }
 
-  /** Call the result when the pass has ended, with the last `sub` of each page. */
-  beginFullPass(): (edges: readonly string[]) => void {
+  /** Call the result when the pass has ended. */
+  beginFullPass(): () => void {
     this.#passes += 1;
     const pass = this.#passes;
-    return (edges) => {
+    return () => {
       for (const [sub, seenIn] of this.#seen) if (seenIn < pass) this.forget(sub);
-      this.#edges = [...edges.filter((_, index) => index % PAGES_PER_SLICE === PAGES_PER_SLICE - 1), undefined];
     };
   }
 
@@ -64,19 +58,13 @@ export class Roster {
    * change and stored just after it, or between joining a group and leaving it, which leaves the group as it was.
    */
   async takeActive({ store, now }: Needs<'now' | 'store.access'>, domain: string): Promise<string[]> {
-    if (!this.#edges) return [];
     const askedAt = now();
     const since = Math.min(this.#askedAt, askedAt) - USE_OVERLAP_MS;
     const [uses, active] = [new Set<string>(), new Set<string>()];
-    let after = '';
-    for (const last of this.#edges) {
-      for (const { sub, at } of await store.access.usesSince(since, domain, { after, last })) {
-        const use = `${sub} ${at}`;
-        uses.add(use);
-        if (!this.#uses.has(use)) active.add(sub);
-      }
-      after = last ?? after;
-      await nextTurn();
+    for (const { sub, at } of await store.access.usesSince(since, domain)) {
+      const use = `${sub} ${at}`;
+      uses.add(use);
+      if (!this.#uses.has(use)) active.add(sub);
     }
     this.#askedAt = askedAt;
     this.#uses = uses;

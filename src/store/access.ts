@@ -1,7 +1,8 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type Database, insert, type Sql, type Value } from './database.js';
 import { newId } from './secrets.js';
 import type { AuthenticationColumns } from './tables.js';
-import { valueList } from './value-lists.js';
+import { LONGEST_LIST, valueList } from './value-lists.js';
 
 /** Which part of a person's access to end. */
 export type Revocation =
@@ -15,6 +16,8 @@ export type Revocation =
   | { kind: 'app'; clientId: string; inSession?: string; grantId?: string }
   /** Whatever a second factor vouched for, outside one session. */
   | { kind: 'second-factor'; exceptSessionId: string };
+
+const SCANNED_AT_ONCE = 20_000;
 
 export interface Revoked {
   sessions: number;
@@ -38,7 +41,13 @@ export class Access {
   constructor(
     private readonly database: Database,
     private readonly now: () => number,
+    private readonly kind: 'sqlite' | 'postgres',
   ) {}
+
+  /** How many people to read at once. A query of SQLite's holds up the process, and one of PostgreSQL's is a round trip. */
+  get pageSize(): number {
+    return this.kind === 'sqlite' ? 1000 : LONGEST_LIST;
+  }
 
   end(sub: string, revocation: Revocation): Promise<Revoked> {
     return this.database.write(sub, (sql) => endWithin(sql, sub, revocation, this.now()));
@@ -65,25 +74,44 @@ export class Access {
         `select sub from (select sub from ${table} where sub > ? order by sub limit 1 offset ?) as ${table}_edge`;
       const edge = `${edgeIn('grants')} union all ${edgeIn('sessions')} order by sub limit 1`;
       const last = (await sql.get<{ sub: string }>(edge, after, rows, after, rows))?.sub;
-      return { signedIn: await this.signedIn(sql, within({ after, last })), last };
+      const range: Condition = last === undefined ? ['sub > ?', after] : ['sub > ? and sub <= ?', after, last];
+      return { signedIn: await this.signedIn(sql, range), last };
     });
   }
 
-  /** Those of these people who are signed in. It takes up to `LONGEST_LIST` of them. */
+  /** Those of these people who are signed in. It takes up to `pageSize` of them. */
   signedInAmong(subs: readonly string[]): Promise<SignedInPerson[]> {
     const [list, values] = valueList(subs);
     return this.database.read((sql) => this.signedIn(sql, [`sub in (${list})`, ...values]));
   }
 
-  /** When people of a domain last signed in or used an app, for each session and grant in which that is later. */
-  usesSince(since: number, domain: string, range: SubRange): Promise<{ sub: string; at: number }[]> {
-    const [where, ...bounds] = within(range);
-    const from = (table: string): string => `select sub, coalesce(last_used_at, auth_at) as at from ${table}
-      where ${where} and coalesce(last_used_at, auth_at) > ? and domain = ?`;
-    const values = [...bounds, since, domain];
-    return this.database.read((sql) =>
-      sql.all(`${from('sessions')} union all ${from('grants')}`, ...values, ...values),
-    );
+  /**
+   * When people of a domain last signed in or used an app, for each session and grant in which that is later.
+   * It goes through both tables, as an index on that time would slow down every refresh.
+   */
+  async usesSince(since: number, domain: string): Promise<Use[]> {
+    const usesIn = async (table: string): Promise<Use[]> => {
+      const uses: Use[][] = [];
+      for await (const [slice, ...bounds] of this.slicesOf(table)) {
+        const text = `select sub, coalesce(last_used_at, auth_at) as at from ${table}
+          where ${slice} and coalesce(last_used_at, auth_at) > ? and domain = ?`;
+        uses.push(await this.database.read((sql) => sql.all<Use>(text, ...bounds, since, domain)));
+      }
+      return uses.flat();
+    };
+    return (await Promise.all(['sessions', 'grants'].map(usesIn))).flat();
+  }
+
+  /** A query of SQLite's holds up the process. In the order of its rows it is much faster than by an index. */
+  private async *slicesOf(table: string): AsyncGenerator<Condition> {
+    if (this.kind !== 'sqlite') return yield ['true'];
+    const text = `select rowid as id from ${table} where rowid > ? order by rowid limit 1 offset ${SCANNED_AT_ONCE}`;
+    for (let after = 0; after < Number.MAX_SAFE_INTEGER; await nextTurn()) {
+      const edge = await this.database.read((sql) => sql.get<{ id: number }>(text, after));
+      const last = edge?.id ?? Number.MAX_SAFE_INTEGER;
+      yield ['rowid > ? and rowid <= ?', after, last];
+      after = last;
+    }
   }
 
   private async signedIn(sql: Sql, [where, ...values]: Condition): Promise<SignedInPerson[]> {
@@ -112,14 +140,9 @@ export class Access {
   }
 }
 
-/** With no `last`, all the rest. */
-interface SubRange {
-  after: string;
-  last?: string;
-}
-
-function within({ after, last }: SubRange): Condition {
-  return last === undefined ? ['sub > ?', after] : ['sub > ? and sub <= ?', after, last];
+interface Use {
+  sub: string;
+  at: number;
 }
 
 type SignedInRow = AuthenticationColumns & { client_id: string | null };

@@ -40,7 +40,7 @@ export class HeldLosses {
     return this.database.read((sql) => sql.all<HeldLoss>(text, domain));
   }
 
-  /** It takes up to `LONGEST_LIST` people. */
+  /** For a page of people. */
   among(subs: readonly string[]): Promise<HeldLoss[]> {
     const [list, values] = valueList(subs);
     const text = `select ${COLUMNS} from held_losses where sub in (${list})`;

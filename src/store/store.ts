@@ -91,7 +91,7 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
   });
   const patient = new AdminDatabase(database);
   const store: Store = {
-    access: new Access(database, now),
+    access: new Access(database, now, config.kind),
     accessHistory: new AccessHistory(database),
     artifacts: new Artifacts(database, now),
     audit: new AuditTrail(database),
@@ -123,7 +123,7 @@ export async function openStore(config: StoreConfig, now: () => number): Promise
     sweep: async (auditRetentionMs) => sweep(database, await clock.confirmedNow(), now(), auditRetentionMs),
     forAdmins: () => ({
       ...store,
-      access: new Access(patient, now),
+      access: new Access(patient, now, config.kind),
       accessHistory: new AccessHistory(patient),
       heldLosses: new HeldLosses(patient),
       recordedSettings: new RecordedSettings(new ExpiringRecords(patient, now)),

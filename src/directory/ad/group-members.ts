@@ -12,7 +12,7 @@ const NAMING = ['objectGUID', 'objectSid', 'sAMAccountName', 'groupType', 'sIDHi
 const FOREIGN_PRINCIPAL = /;CN=(S-1-[\d-]+),CN=ForeignSecurityPrincipals,/i;
 const HAS_BITS = '1.2.840.113556.1.4.803';
 /** Samba would send all members in one message, and reading that holds up the whole process. */
-const MEMBERS_AT_ONCE = 7500;
+const MEMBERS_AT_ONCE = 4500;
 
 /** A global group holds nobody from another domain. */
 export const OPEN_TO_OTHERS: Filter = new NotFilter({
