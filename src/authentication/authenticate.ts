@@ -37,6 +37,8 @@ export type Authenticated =
 
 // Longer than a bind, so that the time of a refusal doesn't tell whether one was made.
 const REFUSAL_MS = 200;
+// While a password waits for its turn or for a slow controller, other requests may learn that the person has lost access.
+const RECOLLECTION_MS = 1000;
 
 /** The one door for passwords, from forms and grants alike. */
 export async function authenticate(deps: AuthenticateDeps, attempt: PasswordAttempt): Promise<Authenticated> {
@@ -106,7 +108,7 @@ async function tryPassword(
   }
 
   const { directory } = located;
-  const account = await currentAccount(deps, directory, located.account, recollection);
+  const { account, stillKnown } = await currentAccount(deps, directory, located.account, recollection);
   if (account.locked) {
     // The directory's count starts again when the lock ends, and so must ours.
     await clearShield(deps, account.sub);
@@ -117,9 +119,8 @@ async function tryPassword(
   );
   if (check.kind !== 'accepted') return { kind: 'refused', reason: reasonOf(check, account), account };
 
-  // Where the account had news, more is known by now.
-  const stillKnown = account === located.account ? recollection : undefined;
-  const outcome = await readAccepted(deps, directory, account.sub, ['pwd'], stillKnown);
+  const wasQuick = deps.now() - readAt < RECOLLECTION_MS;
+  const outcome = await readAccepted(deps, directory, account.sub, ['pwd'], wasQuick ? stillKnown : undefined);
   // The time from before the bind: a change made since then must end this sign-in too.
   if (outcome.kind === 'accepted') outcome.authentication.passwordChangedAt = account.passwordChangedAt;
   return outcome;

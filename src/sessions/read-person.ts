@@ -75,19 +75,22 @@ export async function recollect(
   return { known: isReplicated(directory) ? await deps.store.knownStates.recall(sub) : undefined };
 }
 
-/** The account as a controller has it that knows its newest password and state. `checkPassword` then goes there. */
+/**
+ * The account as a controller has it that knows its newest password and state. `checkPassword` then goes there.
+ * `stillKnown` is absent where this may have learnt more than was recalled.
+ */
 export async function currentAccount(
   deps: ReadPersonDeps,
   directory: Directory,
   found: SignInAccount,
   recollection?: Recollection,
-): Promise<SignInAccount> {
-  if (!isReplicated(directory)) return found;
+): Promise<{ account: SignInAccount; stillKnown?: Recollection }> {
+  if (!isReplicated(directory)) return { account: found };
   const { known } = recollection ?? (await recollect(deps, directory, found.sub));
   const hasNewPassword = known?.state.hadOtherPassword && found.passwordChangedAt > deps.now() - NEW_PASSWORD_MS;
   const isNews = known ? !agreesWith(known.state, accountValues(found)) : found.disabled || found.expired;
-  if (!isNews && !hasNewPassword) return found;
-  return (await readAndRemember(deps, directory, found.sub, known, false)).identity ?? found;
+  if (!isNews && !hasNewPassword) return { account: found, stillKnown: { known } };
+  return { account: (await readAndRemember(deps, directory, found.sub, known, false)).identity ?? found };
 }
 
 /** The account for a change of password. That goes to a controller with the newest one, if the one that serves lacks it. */

@@ -16,7 +16,7 @@ import { Visitor } from '../support/visitor.js';
 
 const corp = labDomain();
 const clients = [webClient({ grants: ['password'], allow: ['staff'] }), serviceClient({ apis: ['orders'] })];
-let postgres, relay, gatehouse, services, listener, app, ann;
+let postgres, relay, gatehouse, services, listener, app, ann, stoppedAt;
 
 beforeAll(async () => {
   [postgres, ann] = await Promise.all([startPostgres(), corp.addUser()]);
@@ -33,6 +33,8 @@ beforeAll(async () => {
   services = await openServices(loadConfig(gatehouse.configFile, {}), log);
   // No request waits for the audit trail, which is written from a timer.
   services.audit.flush = async () => {};
+  // A slow password check costs one more trip, so time stands still within a grant.
+  services.now = () => stoppedAt ?? Date.now();
   const runtime = await Runtime.start(services, { limits: createLimits(Date.now, async () => undefined) });
   listener = await listen(services.config.listen, runtime.handle);
   app = new App(gatehouse, clients[0]);
@@ -51,7 +53,9 @@ afterAll(async () => {
 
 async function tripsOf(grant) {
   relay.clear();
+  stoppedAt = Date.now();
   expect((await grant()).status).toBe(200);
+  stoppedAt = undefined;
   return relay.roundTrips;
 }
 
