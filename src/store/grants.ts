@@ -141,8 +141,12 @@ export class Grants {
 
   private async redeem(grant: Grant, now: number, effects: Statement[]): Promise<boolean> {
     const redeeming = saving(grant, [`state = 'pending' and ${IS_LIVE}`, now, now]);
-    const [saved] = await this.database.writeAtOnce(grant.authentication.sub, redeeming, ...effects);
-    return saved === 1;
+    const counts = await this.database.writeAtOnce(grant.authentication.sub, redeeming, ...effects);
+    if (counts[0] === 0) return false;
+    // The last effect keeps the session alive. Only it can tell that the session ended while this waited for the lock.
+    const hasSession = counts.at(-1) === 1;
+    if (!hasSession) await this.end(grant);
+    return hasSession;
   }
 
   private async refresh(

@@ -28,11 +28,13 @@ export function spendingToken(
   now: number,
   [condition, ...values]: Statement,
 ): Statement {
-  // Moving the time by 1 ms shows `takeBack` that the token has been used again.
-  const text = `update refresh_tokens set used_at = coalesce(used_at - 1, ?)
+  // A time just before that of every use shows `takeBack` that the token has been used again.
+  const text = `update refresh_tokens
+    set used_at = case when used_at is null then ? when used_at < ? then used_at - 1 else ? end
     where hash = ? and (used_at is null or used_at > ?) and ${condition} and ${GO_AHEAD}`;
   // Another instance's clock may be ahead, so no grace must not depend on the times.
-  return [text, now, digest(secret), graceMs === 0 ? Number.MAX_SAFE_INTEGER : now - graceMs, ...values];
+  const usedAfter = graceMs === 0 ? Number.MAX_SAFE_INTEGER : now - graceMs;
+  return [text, now, now, now - 1, digest(secret), usedAfter, ...values];
 }
 
 export function forgettingUsedTokens(grantId: string, usedBefore: number): Statement {
