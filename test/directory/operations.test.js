@@ -109,9 +109,3 @@ test.each([
     }, PATIENCE)
     .toBe(expected);
 });
-
-test('errors keep their stack traces after a read', async () => {
-  const limit = Error.stackTraceLimit;
-  await openDirectory().read(ann.sub);
-  expect([Error.stackTraceLimit, limit > 0]).toEqual([limit, true]);
-});

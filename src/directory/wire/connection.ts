@@ -15,7 +15,6 @@ import { Entry } from './entry.js';
 import { ExtendedDnRequest, plainDn } from './extended-dn.js';
 import { DirectoryFault, problemOf } from './faults.js';
 import { nextCookie, PageRequest } from './paging.js';
-import { readWithoutStackTraces } from './stack-traces.js';
 
 /** A server that answers one request at a time keeps sign-ins waiting for as long as a page takes. */
 const PAGE_SIZE = 250;
@@ -78,8 +77,6 @@ export class Connection {
     const createSecureConnection = (): TLSSocket => {
       if (handedOver || socket.destroyed) throw new DirectoryFault({ code: 'connection-closed' });
       handedOver = true;
-      // By then ldapts listens to the socket.
-      queueMicrotask(() => readWithoutStackTraces(socket));
       return socket;
     };
     this.#client = new Client({ url: 'ldaps://connected.invalid', createSecureConnection });
