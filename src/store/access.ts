@@ -1,8 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { pacer } from '../directory/waiting.js';
 import { type Database, insert, type Sql, type Value } from './database.js';
 import { newId } from './secrets.js';
 import type { AuthenticationColumns } from './tables.js';
-import { LONGEST_LIST, valueList } from './value-lists.js';
+import { LONGEST_LIST, SHORTEST_LIST, valueList } from './value-lists.js';
 
 /** Which part of a person's access to end. */
 export type Revocation =
@@ -80,9 +81,17 @@ export class Access {
   }
 
   /** Those of these people who are signed in. It takes up to `pageSize` of them. */
-  signedInAmong(subs: readonly string[]): Promise<SignedInPerson[]> {
-    const [list, values] = valueList(subs);
-    return this.database.read((sql) => this.signedIn(sql, [`sub in (${list})`, ...values]));
+  async signedInAmong(subs: readonly string[]): Promise<SignedInPerson[]> {
+    // Each may have many sessions, and SQLite holds up requests while it reads. Elsewhere round trips count more.
+    const size = this.kind === 'sqlite' ? SHORTEST_LIST : subs.length;
+    const signedIn: SignedInPerson[] = [];
+    const pace = pacer();
+    for (let start = 0; start < subs.length; start += size) {
+      await pace();
+      const [list, values] = valueList(subs.slice(start, start + size));
+      signedIn.push(...(await this.database.read((sql) => this.signedIn(sql, [`sub in (${list})`, ...values]))));
+    }
+    return signedIn;
   }
 
   /**

@@ -1,6 +1,7 @@
 import { placeholders, type Value } from './database.js';
 
 const SIZES = [16, 128, 1000, 2000];
+export const SHORTEST_LIST: number = Math.min(...SIZES);
 export const LONGEST_LIST: number = Math.max(...SIZES);
 
 /** For `in (…)`. The last value is repeated up to one of a few lengths, so that few statements are prepared. */

@@ -15,6 +15,7 @@ export const SIZE = {
 const ROLES = SIZE.clients;
 const ROWS_AT_ONCE = 500;
 const TEAM_SIZE = 10;
+const HOUR_MS = 3600_000;
 
 /** Resolves to the `domains:` entry, an admin and the other people. Every ten of them are a team with roles of its own. */
 export async function startLargeDomain() {
@@ -57,10 +58,17 @@ export function largeConfig(domain) {
 
 /** What a sign-in with a browser leaves behind: a session, its app, a grant and a refresh token. */
 function signInOf({ sub, name }, index, now) {
-  const [session, grant, expires_at] = [newId(), newId(), now + 3600_000];
+  const [session, grant, expires_at] = [newId(), newId(), now + HOUR_MS];
   const person = { sub, domain: 'bench.test', username: `BENCH\\${name}`, password_changed_at: now, amr: 'pwd' };
   const address = index % (SIZE.sessions / SIZE.expiring) === 0 ? 'expiring' : '127.0.0.1';
-  const shared = { ...person, auth_at: now, address, user_agent: 'x'.repeat(120), expires_at, max_at: expires_at };
+  const shared = {
+    ...person,
+    auth_at: now - HOUR_MS,
+    address,
+    user_agent: 'x'.repeat(120),
+    expires_at,
+    max_at: expires_at,
+  };
   return {
     sessions: { id: session, cookie_hash: newId(), ...shared },
     session_apps: { session_id: session, client_id: 'app-0' },
