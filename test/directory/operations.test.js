@@ -71,9 +71,9 @@ test('a password grant takes four operations, and five once an app has an allow 
   await operationsOf(() => new App(guarded, wiki).password(ann)).toBe('find ping bind read date-groups');
 });
 
-test('a browser sign-in adds a read for the authorization, and one for the code', async () => {
-  await operationsOf(() => new App(open, wiki).signIn(ann)).toBe('find ping bind read read read');
-  await operationsOf(() => new App(guarded, wiki).signIn(ann)).toBe('find ping bind read date-groups read read');
+test('a browser sign-in adds a read for the code', async () => {
+  await operationsOf(() => new App(open, wiki).signIn(ann)).toBe('find ping bind read read');
+  await operationsOf(() => new App(guarded, wiki).signIn(ann)).toBe('find ping bind read date-groups read');
 });
 
 test('a sign-in gets back only the groups that have changed since they were dated', async () => {

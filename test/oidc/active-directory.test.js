@@ -140,6 +140,19 @@ describe('the directory is read again', () => {
     expect(await redeem(page)).toMatchObject(refused('invalid_grant', /disabled/));
   });
 
+  test('an account that is disabled between the form and its redirect gets no token', async () => {
+    const [user, visitor] = [await corp.addUser(), new Visitor(gatehouse.issuer)];
+    visitor.send = async (url, init) => {
+      const answer = await fetch(url, init);
+      if (init.method === 'POST') await corp.disable(user);
+      return answer;
+    };
+    const { page, redeem } = await portal.tryPassword(user.name, user.password, visitor);
+    // A redirect that takes over a second meets the form again.
+    if (page.leftTo) expect(await redeem(page)).toMatchObject(refused('invalid_grant', /disabled/));
+    else expect(page.forms[0].fields).toHaveProperty('password');
+  });
+
   test('a lock refuses only while it lasts, and spends no token', async () => {
     const { user, visitor } = await newSession();
     const tokens = await silently(strict, visitor);

@@ -7,6 +7,7 @@ import { message } from '../../messages/message.js';
 import { isConcealed, isRefusedByApp } from '../../policy/refusals.js';
 import { outageOf } from '../../services/outages.js';
 import type { Needs } from '../../services/services.js';
+import { handOver } from '../../sessions/just-signed-in.js';
 import { recheck } from '../../sessions/recheck.js';
 import { type BrowserDeps, currentSession, hasSignedOut, knowsPerson, signIn } from '../../web/browser.js';
 import type { RequestState, WebContext } from '../../web/context.js';
@@ -114,6 +115,7 @@ async function tryPassword(deps: Deps, ctx: WebContext, flow: Flow, typed: strin
     knowsBrowser: (sub) => knowsPerson(deps, ctx, sub),
   });
   if (outcome.kind === 'accepted') {
+    handOver(deps, outcome.authentication, outcome.identity);
     await signIn(deps, ctx, outcome.authentication, flow.clientId);
     return goTo(deps, ctx, flow.returnTo);
   }

@@ -4,6 +4,7 @@ import { causeOf } from '../../policy/refusals.js';
 import { splitScopes } from '../../policy/scopes.js';
 import type { Needs } from '../../services/services.js';
 import { type Admission, type AdmitDeps, admit, type Step } from '../../sessions/admit.js';
+import { admitForCode } from '../../sessions/just-signed-in.js';
 import { newId } from '../../store/secrets.js';
 import type { AskedLanguage } from '../../web/context.js';
 import { STEP_PATHS, withFlow } from '../../web/flow.js';
@@ -102,9 +103,14 @@ async function authorize(deps: Deps, ctx: ProtocolContext): Promise<Step | undef
   const client = clientOf(deps, ctx);
   // The config may have been reloaded while the person was at the form.
   if (!ctx.oidc.client?.redirectUriAllowed(paramOf(ctx, 'redirect_uri') ?? '')) throw new errors.InvalidRedirectUri();
+  const ask = ctx.oidc.route === 'resume' ? admitForCode : admit;
   const admission = checkHint(
     ctx,
-    await admit(deps, ctx.state.session, { client, caller: ctx.state.caller, requirements: requirementsOf(ctx) }),
+    await ask(deps, ctx.state.session, {
+      client,
+      caller: ctx.state.caller,
+      requirements: requirementsOf(ctx),
+    }),
   );
   if (admission.kind !== 'admitted') {
     const goesBack = admission.kind === 'no-access' && ctx.oidc.route === 'resume' && 'back' in ctx.query;
