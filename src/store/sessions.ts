@@ -125,14 +125,17 @@ export function parseAppData(stored: string | null): AppData | undefined {
   return stored === null ? undefined : JSON.parse(stored);
 }
 
-/** It changes a row if the session is live. With `onlyLater`, neither of its times goes back. */
+/**
+ * It changes a row if the session is live. With `onlyLater`, neither of its times goes back.
+ * The time of use changes even then, as that is how the watch learns that an app was opened.
+ */
 export function keepingAlive(sessionId: string, now: number, idleMs: number, onlyLater: boolean): Statement {
   const until = now + idleMs;
   const staysFrom = onlyLater ? until : Number.MAX_SAFE_INTEGER;
-  const text = `update sessions set last_used_at = case when expires_at >= ? then last_used_at else ? end,
+  const text = `update sessions set last_used_at = case when last_used_at >= ? then last_used_at + 1 else ? end,
     expires_at = case when expires_at >= ? then expires_at when max_at < ? then max_at else ? end
     where id = ? and expires_at > ? and ${GO_AHEAD}`;
-  return [text, staysFrom, now, staysFrom, until, until, sessionId, now];
+  return [text, onlyLater ? now : staysFrom, now, staysFrom, until, until, sessionId, now];
 }
 
 function restsOnStore({ amr }: Authentication, credential: Credential | undefined): boolean {
