@@ -12,6 +12,8 @@ import { highestUsn, replicaOf } from './replica-read.js';
 
 /** Listing more would take about as long as reading everyone. */
 const MOST_CHANGES = 20_000;
+/** What was written last is read first after a fresh start, as a full pass may take long to get to it. */
+const RECENT_CHANGES = 1000;
 const GROUPS_WAIT_MS = 2000;
 /** Behind a load balancer every call may reach another controller, and reading all groups each time would be in vain. */
 const GROUPS_PAUSE_MS = 120_000;
@@ -40,6 +42,12 @@ class Switches {
   }
 }
 
+interface Cursor {
+  usn: number;
+  replica: string | undefined;
+  switches: number;
+}
+
 export interface DomainDelta extends Changes {
   /** Those who have joined or left a group, and groups that differ as a whole. */
   members: ReadonlySet<MemberKey>;
@@ -59,7 +67,7 @@ export interface DomainSource {
 export class DomainChanges {
   readonly #servers: Servers;
   readonly #switches: Switches;
-  #cursor: { usn: number; switches: number } | undefined;
+  #cursor: Cursor | undefined;
   /** The groups that are being read, or have been, since the cursor was set. */
   #loading: { loaded?: GroupMembers } | undefined;
   #isLoading = false;
@@ -83,15 +91,16 @@ export class DomainChanges {
   async next(): Promise<DomainDelta> {
     const { baseDn } = (await this.source.layout()).info;
     const from = this.#cursor?.usn ?? 0;
-    const { usn, entries } = await this.#servers.bulk((connection) => this.#changedSince(connection, baseDn));
+    const { reached, entries } = await this.#servers.bulk((connection) => this.#changedSince(connection, baseDn));
+    const { usn } = reached;
     const members = new Set<MemberKey>();
     if (!entries) {
-      this.#cursor = { usn, switches: this.#switches.count };
+      this.#cursor = reached;
       this.#groups = undefined;
       this.#loading = undefined;
-      await this.#loadGroups();
+      const [subs] = await Promise.all([this.#recentPeople(baseDn, usn), this.#loadGroups()]);
       this.#groups = this.#loaded;
-      return { ...EVERYONE, members };
+      return { ...EVERYONE, subs, members };
     }
 
     const subs: string[] = [];
@@ -128,16 +137,29 @@ export class DomainChanges {
   }
 
   /** The number is read first, so that a write in between is seen twice rather than never. No entries: start afresh. */
-  async #changedSince(connection: Connection, base: string): Promise<{ usn: number; entries?: Entry[] }> {
+  async #changedSince(connection: Connection, base: string): Promise<{ reached: Cursor; entries?: Entry[] }> {
+    // The connection's own: a read that runs beside this one may have gone to another controller.
+    const replica = await replicaOf(connection);
     const usn = await highestUsn(connection);
-    const cursor = this.#cursor;
-    const isSameController = this.#switches.replica !== undefined && cursor?.switches === this.#switches.count;
+    const [cursor, reached] = [this.#cursor, { usn, replica, switches: this.#switches.count }];
+    const isSameController =
+      replica !== undefined && cursor?.replica === replica && cursor.switches === reached.switches;
     if (!cursor || !isSameController || usn === 0 || usn < cursor.usn || usn > cursor.usn + MOST_CHANGES)
-      return { usn };
-    if (usn === cursor.usn) return { usn, entries: [] };
-    const filter = new GreaterThanEqualsFilter({ attribute: 'uSNChanged', value: String(cursor.usn + 1) });
+      return { reached };
+    if (usn === cursor.usn) return { reached, entries: [] };
     const attributes = ['objectGUID', 'uSNChanged', 'sAMAccountType', 'objectClass'];
-    return { usn, entries: await connection.searchAll({ base, filter, attributes }) };
+    return { reached, entries: await connection.searchAll({ base, filter: changedAfter(cursor.usn), attributes }) };
+  }
+
+  /** The full pass covers them too, so a failure loses nothing. */
+  async #recentPeople(base: string, usn: number): Promise<string[]> {
+    if (usn === 0) return [];
+    const filter = changedAfter(Math.max(usn - RECENT_CHANGES, 0));
+    const query = { base, filter, attributes: ['objectGUID', 'sAMAccountType'] };
+    const entries = await this.#servers.bulk((connection) => connection.searchAll(query)).catch(() => []);
+    return entries.flatMap(
+      (entry) => (isPerson(entry.number('sAMAccountType') ?? 0) && entry.text('objectGUID')) || [],
+    );
   }
 
   /** False: more may be affected. */
@@ -179,6 +201,10 @@ export class DomainChanges {
       });
     await waitAtMost(GROUPS_WAIT_MS, done);
   }
+}
+
+function changedAfter(usn: number): Filter {
+  return new GreaterThanEqualsFilter({ attribute: 'uSNChanged', value: String(usn + 1) });
 }
 
 /** Records in DNS, and the entries of computers' printers and keys, change all day and hold no people. */
