@@ -34,6 +34,8 @@ export interface Walk {
   pagesAtOnce?: number;
   /** Learns of each person before the directory is asked about them. */
   onSignedIn?(sub: string): void;
+  /** A page has been handed on. */
+  onCounted?(): void;
 }
 
 /** While one is read from the store, the directory works on the others. */
@@ -69,7 +71,7 @@ export class Census {
 
   /** Hands on the signed-in people a page at a time, and keeps none. */
   async walk(
-    { subs, pagesAtOnce = PAGES_AT_ONCE, onSignedIn }: Walk,
+    { subs, pagesAtOnce = PAGES_AT_ONCE, onSignedIn, onCounted }: Walk,
     take: (page: Counted[]) => Promise<void>,
   ): Promise<void> {
     const { directory } = this;
@@ -79,7 +81,9 @@ export class Census {
       const people = page.filter(({ domain }) => domain === directory.name);
       for (const { sub } of people) onSignedIn?.(sub);
       this.signedIn += people.length;
-      if (people.length > 0) await take(await this.#countPage(people, read));
+      if (people.length === 0) return;
+      await take(await this.#countPage(people, read));
+      onCounted?.();
     });
   }
 

@@ -4,6 +4,7 @@ import type { Directory } from '../directory/directory.js';
 import { sharedRuns } from '../directory/waiting.js';
 import type { Policy } from '../policy/decide.js';
 import { Census, type Counted, type Walk } from './census.js';
+import { Counts } from './counts.js';
 import { VANISHED } from './losses.js';
 import { Roster } from './roster.js';
 import { Suspects } from './suspects.js';
@@ -13,6 +14,9 @@ import { PLAN_MS, type WatchDeps, WatchRound } from './watch-round.js';
 /** For what no change shows, such as a right that the service account has lost. */
 const NET_MS = 15 * 60_000;
 const MOST_DUE = 5000;
+const LONGEST_SAMPLE_MS = 4000;
+/** They change with a unit above the person, which marks none of the entries below it. */
+const PLACE_ATTRIBUTE = /^(distinguishedName|canonicalName|msDS-parentdistname)$/i;
 
 /**
  * The watch of one domain where many are signed in. Bulk reads run side by side, each for the people whom something
@@ -24,8 +28,7 @@ export class Follower {
   readonly #warnings = new UnresolvedWarnings();
   /** To be read again in the next turn: a round has had them, their read failed, or its answer was open. */
   #unsettled = new Set<string>();
-  /** The bulk reads that changes have set off. Until they end, it is not known how many share a loss. */
-  readonly #counts = new Set<Promise<unknown>>();
+  readonly #counts = new Counts();
   #feed: { source: ChangeFeed | undefined; followsGroups: boolean } | undefined;
   /** The one under which everyone has been read, or is about to be. */
   #policy: Policy | undefined;
@@ -44,6 +47,11 @@ export class Follower {
     private readonly directory: Directory,
   ) {
     this.#roster = new Roster(deps.now());
+  }
+
+  /** Until the first full pass has ended, a roll call leaves some out. */
+  get isStarting(): boolean {
+    return this.directory.followChanges !== undefined && this.#lastFullPassAt === undefined;
   }
 
   /**
@@ -71,7 +79,7 @@ export class Follower {
     }
     this.#suspects.addRefused(sub, caller);
     if (this.#suspects.isUncounted(sub))
-      await this.#recount('changed').finally(() => this.#suspects.noteCounted([sub]));
+      await this.#recount('unknown-changes').finally(() => this.#suspects.noteCounted([sub]));
     await this.#runRounds();
   }
 
@@ -97,8 +105,11 @@ export class Follower {
     const changes = await this.#changes();
     this.#needsRollCall ||= changes.needsRollCall;
     this.#hasChangedUnit ||= changes.hasChangedUnit;
-    const isEveryone = changes.isEveryone || this.#policy !== this.deps.policy;
-    const looks = [this.#lookAt(changes.subs, 'changed'), ...(isEveryone ? [this.#lookAtEveryone()] : [])];
+    const { policy } = this.deps;
+    const hasMoved = changes.hasChangedUnit && policy.roles.attributes.some((name) => PLACE_ATTRIBUTE.test(name));
+    const isEveryone = changes.isEveryone || hasMoved || this.#policy !== policy;
+    const changed = this.#lookAt(changes.subs, changes.isEveryone ? 'unknown-changes' : 'changed');
+    const looks = [changed, ...(isEveryone ? [this.#lookAtEveryone()] : [])];
     return { ...changes, isEveryone, settled: Promise.all(looks.map(({ settled }) => settled)) };
   });
 
@@ -123,7 +134,7 @@ export class Follower {
       // Of those who are held as vanished, the ones that are back are the news.
       for (const sub of await store.heldLosses.subsOf(this.directory.name, VANISHED))
         if (!absent.delete(sub)) absent.add(sub);
-      const look = this.#lookAt([...absent], 'changed');
+      const look = this.#lookAt([...absent], this.isStarting ? 'unknown-changes' : 'changed');
       return { settled: Promise.all([look.settled, (await this.#poll()).settled]) };
     } catch (error) {
       this.#needsRollCall = true;
@@ -169,24 +180,23 @@ export class Follower {
   }
 
   #lookAt(subs: readonly string[], cause: Cause): Look {
-    return this.#look(this.#sift(new Census(this.deps, this.directory), { subs }), cause);
+    return this.#look(this.#sift(new Census(this.deps, this.directory), { subs }), 'some', cause);
   }
 
   #lookAtEveryone(): Look {
     this.#policy = this.deps.policy;
-    return this.#look(this.#quickFullPass(), 'changed');
+    return this.#look(this.#quickFullPass(), 'everyone', 'unknown-changes');
   }
 
   readonly #quickFullPass = sharedRuns(() =>
-    this.#fullPass({}).catch((error: unknown) => {
+    this.#fullPass({ onCounted: () => this.#counts.noteSample() }).catch((error: unknown) => {
       this.#policy = undefined;
       throw error;
     }),
   );
 
-  #look(sift: Promise<string[]>, cause: Cause): Look {
-    const counted = sift.finally(() => this.#counts.delete(counted));
-    this.#counts.add(counted);
+  #look(counted: Promise<string[]>, ofWhom: 'some' | 'everyone', cause: Cause): Look {
+    this.#counts.add(counted, ofWhom);
     return { counted, settled: this.#settle(counted, cause) };
   }
 
@@ -200,11 +210,12 @@ export class Follower {
     return found;
   }
 
-  /** Resolves to the new suspects whose loss may be held. The others go to a round as soon as they are found. */
+  /** Resolves to the suspects who wait for a count. The others go to a round as soon as they are found. */
   async #sift(census: Census, walk: Walk): Promise<string[]> {
     const { deps, directory } = this;
     if (walk.subs?.length === 0) return [];
     const found: string[] = [];
+    let hasFailed = false;
     const point = async (counted: Counted[], hasHeld: boolean): Promise<void> => {
       if (this.#isStopped) throw new Error('the watch has been stopped');
       for (const each of counted) {
@@ -214,6 +225,8 @@ export class Follower {
       for (const [sub, finding] of await findingsAmong(deps, directory, counted, hasHeld)) {
         if (finding === 'urgent') this.#suspects.addUrgent(sub);
         else if (finding === 'held') this.#suspects.addHeld(sub);
+        // The other pages of a failed read still arrive, and nothing would count them.
+        else if (hasFailed) this.#unsettled.add(sub);
         else if (this.#suspects.addUncounted(sub, deps.config.massLoss.people)) found.push(sub);
       }
       void this.#runRounds();
@@ -225,6 +238,7 @@ export class Follower {
       );
       return found;
     } catch (error) {
+      hasFailed = true;
       this.#postpone([...(walk.subs ?? []), ...found], found);
       throw error;
     }
@@ -235,6 +249,7 @@ export class Follower {
     let found: string[] = [];
     try {
       found = await sift;
+      if (cause === 'changed') this.#suspects.noteExplained(found);
       if (found.some((sub) => this.#suspects.isUncounted(sub))) await this.#recount(cause);
       this.#suspects.noteCounted(found);
     } catch (error) {
@@ -247,7 +262,9 @@ export class Follower {
   async #recount(cause: Cause): Promise<Changes> {
     const changes = await this.#poll();
     if (this.#hasChangedUnit || cause === 'unexplained') await this.#rollCall();
-    await Promise.all(this.#counts);
+    const sampleMs = Math.min(LONGEST_SAMPLE_MS, (this.deps.config.watch * 1000) / 4);
+    if (cause !== 'changed' || changes.isEveryone) await this.#counts.all();
+    else await this.#counts.allButSampled(sampleMs, () => this.#suspects.hasUnexplained);
     return changes;
   }
 
@@ -273,8 +290,11 @@ export class Follower {
   }
 }
 
-/** `unexplained`: no change pointed at these people, so a loss of theirs may come from one that can't be seen. */
-type Cause = 'changed' | 'unexplained';
+/**
+ * `changed`: a change pointed at these people. `unknown-changes`: it takes a full pass to tell what else has changed.
+ * `unexplained`: no change pointed at them, so a loss of theirs may come from one that can't be seen.
+ */
+type Cause = 'changed' | 'unknown-changes' | 'unexplained';
 
 interface Look {
   /** The bulk read has ended. */

@@ -15,8 +15,8 @@ export class Suspects {
   readonly #refused = new Map<string, Caller>();
   /** Their loss takes effect at once. */
   readonly #urgent = new Set<string>();
-  /** Their loss may be held, and it is not yet known how many share it. */
-  readonly #uncounted = new Set<string>();
+  /** Their loss may be held, and it is not yet known how many share it. True: a change pointed at them. */
+  readonly #uncounted = new Map<string, boolean>();
   readonly #counted = new Set<string>();
   /** Their loss is held already, and is over or due. */
   readonly #held = new Set<string>();
@@ -33,16 +33,24 @@ export class Suspects {
     this.#held.add(sub);
   }
 
-  /** False: they are waiting already. Once they are `many`, no count is waited for. */
+  /** False: they are counted already. Once they are `many`, no count is waited for. */
   addUncounted(sub: string, many: number): boolean {
-    if (this.#uncounted.has(sub) || this.#counted.has(sub)) return false;
-    this.#uncounted.add(sub);
-    if (this.#uncounted.size + this.#counted.size >= many) this.noteCounted([...this.#uncounted]);
+    if (this.#counted.has(sub)) return false;
+    if (!this.#uncounted.has(sub)) this.#uncounted.set(sub, false);
+    if (this.#uncounted.size + this.#counted.size >= many) this.noteCounted([...this.#uncounted.keys()]);
     return true;
   }
 
   isUncounted(sub: string): boolean {
     return this.#uncounted.has(sub);
+  }
+
+  noteExplained(subs: readonly string[]): void {
+    for (const sub of subs) if (this.#uncounted.has(sub)) this.#uncounted.set(sub, true);
+  }
+
+  get hasUnexplained(): boolean {
+    return [...this.#uncounted.values()].includes(false);
   }
 
   noteCounted(subs: readonly string[]): void {

@@ -42,9 +42,10 @@ export function watchPeriodMs({ watch }: Config): number {
 export async function takeTurn(deps: WatchDeps, directory: Directory, claim: () => Promise<boolean>): Promise<void> {
   const rounds = roundsOf(directory);
   const allowedMs = deps.config.watch * 1000 - watchPeriodMs(deps.config);
-  const isOurs = await claim();
   if (!rounds.follower && (await deps.store.access.hasMoreThan(FEW_ROWS)))
     rounds.follower = new Follower(deps, directory);
+  // One that doesn't know everyone yet must not keep the roll call from an instance that does.
+  const isOurs = rounds.follower?.isStarting || (await claim());
   if (!rounds.follower && !isOurs) return;
   const round = rounds.times.measure(deps.log, allowedMs, watchDomain(deps, directory, isOurs));
   await (rounds.follower ? rounds.times.waitInTime(allowedMs, round) : round);

@@ -1,10 +1,10 @@
 // With many signed in, a round follows the controller's changes. The domain is its own, so that calls can be counted.
 import { Client } from 'ldapts';
-import { afterAll, afterEach, beforeAll, expect, test, vi } from 'vitest';
+import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
 import { compilePolicy } from '../../dist/policy/decide.js';
 import { closeServices, openServices } from '../../dist/server/open-services.js';
-import { reportLoss, roundTimesOf, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
+import { reportLoss, roundTimesOf, stopWatching, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
 import { adminOf } from '../lab/domain.js';
 import { startDomain } from '../lab/samba.js';
 import { run } from '../lab/workspace.js';
@@ -189,6 +189,22 @@ test('someone who joins a group, opens the app and leaves again between two roun
   expect(fullPasses).not.toHaveBeenCalled();
 });
 
+test.for([
+  ['session.idle was shortened', 0, 60_000],
+  ['the clock went back', -5000, 1800_000],
+])('so is an app that is opened after %s', async ([, jump, idleMs]) => {
+  const user = await corp.addUser({ ou: staff });
+  await signIn(services, await directory.readStatuses([user.sub]), 'other', Date.now() - 600_000);
+  const [session] = await services.store.sessions.ofPerson(user.sub);
+  await services.store.sessions.extend(session, 1800_000);
+  await round();
+  skew += jump;
+  await services.store.sessions.join(session, 'payroll', idleMs);
+  await round();
+  skew -= jump;
+  expect(await hasApp(user)).toBe(false);
+});
+
 test('so is a sign-in that is stored only after the round that saw the change', async () => {
   const user = await corp.addUser({ ou: staff, attributes: { department: 'Pay' } });
   const [readAt, statuses] = [Date.now(), await directory.readStatuses([user.sub])];
@@ -256,6 +272,98 @@ test('a full pass that hangs holds up no one who is disabled, and is reported as
   resolve();
   await reconfigure({ watch: '30s' });
   await round();
+});
+
+/** The next full pass gets these people as its first page, and `next` as its second. */
+function stageFullPass(users, next) {
+  const page = () => services.store.access.signedInAmong(users.map(({ sub }) => sub));
+  fullPasses.mockImplementationOnce(async () => ({ signedIn: await page(), last: '0' })).mockImplementationOnce(next);
+}
+
+/** Signed-in people who hold the role by an entry of the config that the next reload takes away. */
+async function withOwnMapping(size) {
+  const users = await Promise.all(Array.from({ length: size }, () => corp.addUser({ ou: staff })));
+  const group = await corp.addGroup({ members: users });
+  const before = gatehouse.config.roles;
+  await signInAll(users, Date.now() - 600_000);
+  await reconfigure({ roles: { ...before, payroll: [...before.payroll, group.name] } });
+  await round();
+  return { users, unmap: (more) => reconfigure({ roles: before, ...more }) };
+}
+
+test('a loss that turns up just after its full pass has failed is not forgotten', async () => {
+  const { users, unmap } = await withOwnMapping(1);
+  await unmap();
+  stageFullPass(users, () => Promise.reject(new Error('the store is away')));
+  await expect(round()).rejects.toThrow('the store is away');
+  await round();
+  expect(await hasApp(users[0])).toBe(false);
+});
+
+test.for([
+  ['leaves a group', ({ user, team }) => corp.removeMember(team, user)],
+  ['is deleted', ({ user }) => corp.remove(user)],
+])('a slow full pass after a reload holds up no one who %s', async ([, change]) => {
+  const people = await department();
+  const { promise, resolve } = withResolvers();
+  onTestFinished(async () => {
+    resolve({ signedIn: [] });
+    await reconfigure({ watch: '30s' });
+    await round();
+  });
+  await reconfigure({ watch: '1s' });
+  stageFullPass([crowd[5]], () => promise);
+  await takeTurn(services, directory, async () => true);
+  await change(people);
+  await takeTurn(services, directory, async () => true);
+  await eventually(async () => !(await hasApp(people.user)));
+});
+
+test('but once that pass has found a loss that no change explains, they wait for its count', async () => {
+  const { users, unmap } = await withOwnMapping(MANY);
+  const { promise, resolve } = withResolvers();
+  await unmap({ watch: '1s' });
+  stageFullPass([users[0]], () => promise);
+  await takeTurn(services, directory, async () => true);
+  await corp.modify(users[1], { description: 'has a new desk' });
+  for (let turns = 0; turns < 2; turns++) await takeTurn(services, directory, async () => true);
+  resolve({ signedIn: await services.store.access.signedInAmong([users[2].sub]) });
+  await eventually(async () => (await heldPeople()) === MANY);
+  expect(await Promise.all(users.map(hasApp))).toEqual(Array(MANY).fill(true));
+
+  await services.store.heldLosses.confirm((await services.store.heldLosses.alarms())[0]);
+  await reconfigure({ watch: '30s' });
+  await round();
+});
+
+test('an instance that starts reads the last changes ahead of its full pass, and leaves the turn to others', async () => {
+  const { user } = await department();
+  await corp.disable(user);
+  const other = await openServices(services.config, log);
+  const { promise, resolve } = withResolvers();
+  onTestFinished(() => {
+    stopWatching(other.domains.all[0]);
+    resolve({ signedIn: [] });
+    return closeServices(other);
+  });
+  vi.spyOn(other.store.access, 'signedInAfter').mockReturnValue(promise);
+  const claim = vi.fn(async () => true);
+  await takeTurn({ ...other, config: { ...other.config, watch: 1 } }, other.domains.all[0], claim);
+  await eventually(async () => !(await hasApp(user)));
+  expect(claim).not.toHaveBeenCalled();
+});
+
+test('a rule on the DN is checked again when a unit above the person is moved', async () => {
+  const [ou, elsewhere] = await Promise.all([corp.addOu({ ou: staff }), corp.addOu({ ou: staff })]);
+  const user = await corp.addUser({ ou });
+  const before = gatehouse.config.roles;
+  await reconfigure({ roles: { ...before, payroll: [...before.payroll, { where: { distinguishedName: user.dn } }] } });
+  await signInAll([user], Date.now() - 600_000);
+  await round();
+  expect(await hasApp(user)).toBe(true);
+  await corp.move(ou, elsewhere);
+  await round();
+  expect(await hasApp(user)).toBe(false);
 });
 
 test('a renamed group, a moved one and a rule that runs out are noticed', async () => {
