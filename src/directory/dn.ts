@@ -10,6 +10,9 @@ type Rdn = Assertion[];
 /** One `type=value`, quoted or not, and the separator after it. */
 const ASSERTION = /\s*([\w.-]+)\s*=(?: *"((?:\\.|[^"\\])*)" *|((?:\\.|[^,;+\\])*))([,;+]|$)/gsy;
 
+/** Most DNs: nothing in them is escaped, quoted or padded, so they need no parsing. */
+const PLAIN = /^[\w.-]+=[\w.@-]+(?: [\w.@-]+)*(?:,[\w.-]+=[\w.@-]+(?: [\w.@-]+)*)*$/;
+
 function parse(dn: string): Rdn[] | undefined {
   const rdns: Rdn[] = [[]];
   for (const [, type = '', quoted, plain = '', separator] of dn.matchAll(ASSERTION)) {
@@ -47,6 +50,7 @@ function spell(rdns: Rdn[], convert: (text: string) => string): string {
 
 /** Equal for any two spellings of one DN. Text that is no DN equals only itself, in any letter case. */
 export function dnKey(dn: string): string {
+  if (PLAIN.test(dn)) return dn.toLowerCase();
   const rdns = parse(dn);
   return rdns ? spell(rdns, foldCase) : foldCase(dn.trim());
 }

@@ -1,7 +1,8 @@
-// npm run build && node test/bench/watch.js [PEOPLE] [--sqlite]
+// npm run build && node test/bench/watch.js [PEOPLE] [--sqlite] [--ldap]
 // Times whole rounds of the watch, with the controller and PostgreSQL each 20 ms away. It needs root.
 // Everyone in the domain of big-domain.js is signed in: at least PEOPLE, or as many as it was built with.
 // The store has 100,000 signed in. Those beyond the domain's size are of another domain, so they cost the store alone.
+// With --ldap the domain is an OpenLDAP of the same shape, with 100,000 people unless PEOPLE is given.
 import { fork } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
@@ -26,6 +27,7 @@ import { prepareGatehouse } from '../support/gatehouse.js';
 import { STORE_SECRET } from '../support/operations.js';
 import { countCalls } from '../support/signed-in.js';
 import { startBigDomain } from './big-domain.js';
+import { startBigLdap } from './big-ldap.js';
 
 const SIGNED_IN = 100_000;
 const DELAY_MS = 20;
@@ -114,7 +116,7 @@ function timeStalls() {
 
 async function measureRounds(services, admin, people) {
   const [directory] = services.domains.all;
-  const group = (name) => `CN=${name},CN=Users,${admin.baseDn}`;
+  const group = (name) => `CN=${name},${admin.groupsDn ?? `CN=Users,${admin.baseDn}`}`;
   const calls = countCalls([Client.prototype, 'search'], [pg.Client.prototype, 'query']);
   const round = () => watchDomain(services, directory);
   const rows = {};
@@ -147,7 +149,7 @@ async function measureRounds(services, admin, people) {
   // Until the groups' members have been read, each round reads everyone.
   const passes = countCalls([services.store.access, 'signedInAfter']);
   do await round();
-  while (passes.take().counts[0] > 0);
+  while (directory.followChanges && passes.take().counts[0] > 0);
   passes.restore();
   console.log(`From the start to the first quiet round: ${Math.round(performance.now() - start)} ms`);
   console.log(`What the watch keeps in memory: ${heapMb() - before} MB`);
@@ -189,16 +191,26 @@ async function measureRounds(services, admin, people) {
   console.table(rows);
 }
 
+async function startDirectory(started) {
+  const size = flags.find(Number);
+  if (flags.includes('--ldap')) {
+    const ldap = started(await startBigLdap(Number(size ?? SIGNED_IN)));
+    return { admin: ldap, people: ldap.people, target: { host: ldap.address, port: ldap.port, scheme: 'ldaps' } };
+  }
+  const domain = started(await startBigDomain(Number(size ?? 10_000)));
+  const admin = adminOf(domain);
+  started({ stop: admin.close });
+  return { admin, people: await readPeople(admin, domain.people), target: { host: domain.address, port: 636 } };
+}
+
 async function main() {
   const stops = [];
   const started = (part) => stops.unshift(part.stop) && part;
   try {
-    const domain = started(await startBigDomain(Number(flags.find(Number) ?? 10_000)));
-    const admin = adminOf(domain);
-    stops.unshift(admin.close);
+    const { admin, people, target } = await startDirectory(started);
     const postgres = flags.includes('--sqlite') ? undefined : started(await startPostgres());
     const url = await postgres?.createDatabase();
-    const farController = started(await startFarEnd({ host: domain.address, port: 636 }));
+    const farController = started(await startFarEnd(target));
     const farDatabase = postgres && started(await startFarEnd({ host: postgres.host, port: postgres.port }));
     const settings = {
       domains: [admin.config({ urls: [farController.url] })],
@@ -208,7 +220,6 @@ async function main() {
       secret: STORE_SECRET,
     };
     const config = loadConfig(started(await prepareGatehouse(settings)).configFile, {});
-    const people = await readPeople(admin, domain.people);
     const others = Array.from({ length: Math.max(0, SIGNED_IN - people.length) }, () => ({
       sub: randomUUID(),
       domain: 'other.test',

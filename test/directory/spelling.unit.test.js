@@ -33,6 +33,13 @@ describe('DNs', () => {
     ['CN=a\\+OU=b,DC=x', 'CN=a+OU=b,DC=x'],
   ])('%s is not %s', (one, other) => expect(dnKey(one)).not.toBe(dnKey(other)));
 
+  test('a DN with nothing to escape has the key of its padded spelling', () => {
+    holds(fc.string({ unit: fc.constantFrom(...'aZ2_.@- ,=') }), (text) => {
+      const dn = `CN=${text},DC=x`;
+      if (strictDn(dn)) expect(dnKey(dn)).toBe(dnKey(` ${dn}`));
+    });
+  });
+
   test('any text has a key, which is its own key', () => {
     holds(anyText, fc.constantFrom('', 'cn='), (text, start) => {
       const key = dnKey(start + text);

@@ -2,6 +2,7 @@
 //   const ldap = await startSlapd();         or ({ name: 'ldap.test', anonymous: true, hidden: ['mail'], dynlist: true })
 //   const user = await ldap.addUser();
 //   ldap.config()                            the `domains:` entry; ldap.url is ldaps://, ldap.startTlsUrl is ldap://
+//   await ldap.load(ldif);                   for very many entries; it restarts the server
 //   await ldap.stop();
 // Five wrong passwords lock an account, and a password lasts 42 days. The service account can only read,
 // and gets 500 entries from a search that doesn't page.
@@ -10,7 +11,7 @@ import { join } from 'node:path';
 import { createCa, issueCertificate } from './certificates.js';
 import { accepts, claimAddress, freePort } from './ports.js';
 import { slapdAdminOf } from './slapd-admin.js';
-import { createWorkspace } from './workspace.js';
+import { createWorkspace, findProgram, run } from './workspace.js';
 
 function slapdConf({ dir, baseDn, policiesDn, admin, service, caFile, anonymous, hidden, dynlist }, tls) {
   return `${['core', 'cosine', 'inetorgperson', 'nis', 'dyngroup'].map((name) => `include /etc/ldap/schema/${name}.schema`).join('\n')}
@@ -91,9 +92,11 @@ export async function startSlapd({ name = 'ldap.test', anonymous = false, hidden
     await mkdir(join(dir, 'data'));
     await writeFile(conf, slapdConf(server, await issueCertificate(ca, dir, [name, address])));
     // Any debug level keeps it in the foreground; "none" still logs why it would not start.
-    await workspace.start('slapd', ['-f', conf, '-h', `${server.url} ${server.startTlsUrl}`, '-d', 'none'], {
-      ready: () => accepts(address, port),
-    });
+    const start = () =>
+      workspace.start('slapd', ['-f', conf, '-h', `${server.url} ${server.startTlsUrl}`, '-d', 'none'], {
+        ready: () => accepts(address, port),
+      });
+    await start();
 
     const ldap = slapdAdminOf(server);
     await populate(ldap);
@@ -101,6 +104,12 @@ export async function startSlapd({ name = 'ldap.test', anonymous = false, hidden
       await ldap.close();
       await workspace.remove().finally(release);
     };
-    return { ...ldap, stop };
+    const load = async (ldif) => {
+      await ldap.close();
+      await workspace.stop();
+      await run(findProgram('slapadd'), ['-q', '-f', conf], { input: ldif });
+      await start();
+    };
+    return { ...ldap, load, stop };
   });
 }

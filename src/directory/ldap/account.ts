@@ -1,5 +1,5 @@
 import type { LdapAttributes } from '../../config/config.js';
-import { DirectoryUnavailable, type FullIdentity } from '../directory.js';
+import { type AccountStatus, DirectoryUnavailable, type FullIdentity } from '../directory.js';
 import type { Entry } from '../wire/entry.js';
 import { DIRSRV_STATE_ATTRIBUTES, expiryInDirsrv, failuresInDirsrv, isLockedInDirsrv } from './dirsrv.js';
 import { nameOf, subOf } from './naming.js';
@@ -28,6 +28,18 @@ const STATE_ATTRIBUTES = [
 ];
 const CHANGE_TIMES = ['pwdChangedTime', 'pwdUpdateTime', 'krbLastPwdChange'];
 
+/** All that can end someone's access. */
+const STATUS_ATTRIBUTES = [
+  'pwdAccountLockedTime',
+  'nsAccountLock',
+  'pwdReset',
+  'pwdStartTime',
+  'pwdEndTime',
+  'shadowExpire',
+  'krbPrincipalExpiration',
+  ...CHANGE_TIMES,
+];
+
 export type LdapAccount = Omit<FullIdentity, 'groups'>;
 
 export interface LdapDomain {
@@ -39,6 +51,10 @@ export interface LdapDomain {
 
 export function accountAttributes({ id, username, name, givenName, familyName, email }: LdapAttributes): string[] {
   return [id, username, name, givenName, familyName, email, ...STATE_ATTRIBUTES];
+}
+
+export function statusAttributes({ id, username }: LdapAttributes): string[] {
+  return [id, username, ...STATUS_ATTRIBUTES];
 }
 
 function hasExpired(entry: Entry, now: number): boolean {
@@ -83,24 +99,37 @@ function dirsrvState(entry: Entry, policies: PasswordPolicies, now: number): Pol
   };
 }
 
-export function ldapAccount(entry: Entry, domain: LdapDomain, attributes: readonly string[]): LdapAccount {
+/** A password that has only aged counts as valid here, as that ends nothing. */
+export function ldapStatus(entry: Entry, domain: Omit<LdapDomain, 'policies'>): Omit<AccountStatus, 'groups'> {
   const { schema } = domain;
   const sub = subOf(entry, domain.name, schema.id);
-  const accountName = nameOf(entry, schema.username);
-  if (!sub || !accountName) {
+  if (!sub || !nameOf(entry, schema.username)) {
     const missing = sub ? schema.username : schema.id;
     throw new DirectoryUnavailable(domain.name, { code: 'attribute-missing', dn: entry.dn, attribute: missing });
   }
-  const now = Date.now();
-  const policyDn = entry.text('pwdPolicySubentry');
-  const state = (domain.policies.server === 'dirsrv' ? dirsrvState : ppolicyState)(entry, domain.policies, now);
   const changedAt = Math.max(0, ...CHANGE_TIMES.flatMap((name) => entry.times(name)));
-  const [expiresAt] = [state.expiresAt ?? [], entry.times('krbPasswordExpiration')].flat().sort((a, b) => a - b);
-  const aged = expiresAt !== undefined && expiresAt <= now ? 'expired' : 'valid';
   return {
     sub,
     domain: domain.name,
     netbiosName: domain.netbiosName,
+    disabled: isBarred(entry) || entry.text('nsAccountLock')?.toLowerCase() === 'true',
+    expired: hasExpired(entry, Date.now()),
+    password: entry.text('pwdReset') === 'TRUE' ? 'must-change' : 'valid',
+    passwordChangedAt: changedAt,
+    ...(changedAt > 0 && entry.times('pwdChangedTime').length === 0 && { mayBeStoredUndated: true }),
+  };
+}
+
+export function ldapAccount(entry: Entry, domain: LdapDomain, attributes: readonly string[]): LdapAccount {
+  const { schema } = domain;
+  const status = ldapStatus(entry, domain);
+  const accountName = nameOf(entry, schema.username) ?? '';
+  const now = Date.now();
+  const policyDn = entry.text('pwdPolicySubentry');
+  const state = (domain.policies.server === 'dirsrv' ? dirsrvState : ppolicyState)(entry, domain.policies, now);
+  const [expiresAt] = [state.expiresAt ?? [], entry.times('krbPasswordExpiration')].flat().sort((a, b) => a - b);
+  const hasAged = expiresAt !== undefined && expiresAt <= now;
+  return Object.assign(status, {
     dn: entry.dn,
     accountName,
     preferredUsername: accountName.includes('@') ? accountName : `${accountName}@${domain.name}`,
@@ -109,14 +138,10 @@ export function ldapAccount(entry: Entry, domain: LdapDomain, attributes: readon
     familyName: entry.text(schema.familyName),
     email: entry.text(schema.email),
     attributes: entry.pick(attributes),
-    disabled: isBarred(entry) || entry.text('nsAccountLock')?.toLowerCase() === 'true',
-    expired: hasExpired(entry, now),
     locked: state.locked,
-    password: entry.text('pwdReset') === 'TRUE' ? 'must-change' : aged,
-    passwordChangedAt: changedAt,
-    ...(changedAt > 0 && entry.times('pwdChangedTime').length === 0 && { mayBeStoredUndated: true }),
+    password: status.password === 'valid' && hasAged ? 'expired' : status.password,
     passwordExpiresAt: expiresAt,
     badPasswords: state.badPasswords,
     policyDn,
-  };
+  });
 }

@@ -14,6 +14,7 @@ import {
   type PasswordChange,
   type PasswordCheck,
   type SignInAccount,
+  type StatusReader,
 } from '../directory.js';
 import { splitAddress } from '../names.js';
 import { groupsAbove, linksAbove } from '../nesting.js';
@@ -24,7 +25,7 @@ import { anyOf, holding, named } from '../wire/filters.js';
 import { remembered } from '../wire/remembered.js';
 import { assertBase } from '../wire/scope.js';
 import { ServerDirectory } from '../wire/server-directory.js';
-import { accountAttributes, type LdapAccount, ldapAccount } from './account.js';
+import { accountAttributes, type LdapAccount, ldapAccount, ldapStatus, statusAttributes } from './account.js';
 import { LdapGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readLdapLayout } from './layout.js';
 import { hasId, subOf, subPrefix } from './naming.js';
@@ -95,15 +96,23 @@ export class LdapDirectory extends ServerDirectory implements Directory {
     return mapInTurns(entries, await this.#identifier(links));
   }
 
-  readStatuses(subs: readonly string[]): Promise<Identity[]> {
-    return this.statusReader()(subs);
+  async readStatuses(subs: readonly string[]): Promise<Identity[]> {
+    return this.somePeople(await this.#withSubs(subs), this.#attributes, await this.#identifier());
   }
 
-  statusReader(): (subs: readonly string[]) => Promise<Identity[]> {
-    const identifier = remembered(Number.POSITIVE_INFINITY, () => this.#identifier());
+  statusReader(extra: readonly string[]): StatusReader {
+    const attributes = [...new Set([...statusAttributes(this.#schema), ...MEMBERSHIP_ATTRIBUTES, ...extra])];
+    const memberships = remembered(Number.POSITIVE_INFINITY, () => this.#groups.memberships());
     return async (subs) => {
-      const wanted = [...new Set(subs)].map((sub) => this.#hasSub(sub));
-      return this.somePeople(wanted, this.#attributes, await identifier());
+      const domain = { name: this.name, netbiosName: (await this.describe()).netbiosName, schema: this.#schema };
+      const { graph, directGroups } = await memberships();
+      return this.somePeople(await this.#withSubs(subs), attributes, (entry) =>
+        Object.assign(
+          ldapStatus(entry, domain),
+          { groups: groupsAbove(directGroups(entry), graph) },
+          extra.length > 0 && { attributes: entry.pick(extra) },
+        ),
+      );
     };
   }
 
@@ -164,6 +173,10 @@ export class LdapDirectory extends ServerDirectory implements Directory {
       const links = (): MembershipLink[] => linksAbove(account.sub, direct, graph);
       return { ...account, groups: groupsAbove(direct, graph), ...(withLinks && { links }) };
     };
+  }
+
+  #withSubs(subs: readonly string[]): Promise<Filter[]> {
+    return mapInTurns([...new Set(subs)], (sub) => this.#hasSub(sub));
   }
 
   #hasSub(sub: string): Filter {
