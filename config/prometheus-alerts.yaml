@@ -21,6 +21,17 @@ groups:
         expr: gatehouse_mass_loss_people > 0
         labels: { severity: critical }
         annotations: { summary: "{{ $value }} people of {{ $labels.domain }} lost access at once" }
+      # A few overruns after a start or a reload are normal.
+      - alert: GatehouseWatchOverruns
+        expr: increase(gatehouse_watch_overruns_total[10m]) > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations: { summary: "Access in {{ $labels.domain }} may end later than watch says" }
+      - alert: GatehousePostgresWarning
+        expr: gatehouse_doctor_problems{subject="PostgreSQL",status="warning"} > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations: { summary: "The check {{ $labels.check }} of PostgreSQL warns; run gatehouse doctor" }
       - alert: GatehouseCheckFailed
         expr: gatehouse_doctor_problems{status="failed"} > 0
         for: 10m
