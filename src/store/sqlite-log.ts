@@ -2,7 +2,7 @@ import { fstatSync } from 'node:fs';
 import { type FileHandle, open, realpath } from 'node:fs/promises';
 import { StoreUnavailable } from './database.js';
 import { isBusy } from './sqlite-faults.js';
-import { Connection } from './sqlite-statements.js';
+import { type Connection, ThreadedConnection } from './sqlite-statements.js';
 
 /** SQLite cuts the file back to this size whenever the log starts again, so a larger one is due for a checkpoint. */
 const USUAL_BYTES = 4 * 1024 * 1024;
@@ -37,7 +37,7 @@ export class WriteAheadLog {
     if (this.inDoubt) await this.restart();
     if (fstatSync(this.file.fd).size <= USUAL_BYTES) return;
     try {
-      this.checkpoint();
+      await this.checkpoint();
     } catch (error) {
       // The log may have room where the store's file has none.
       if (isBusy(error) || !(error instanceof StoreUnavailable)) throw error;
@@ -54,19 +54,22 @@ export class WriteAheadLog {
   async close(): Promise<void> {
     await this.file.close();
     try {
-      if (!this.emptyIfAlone()) this.checkpoint();
+      if (!this.emptyIfAlone()) await this.checkpoint();
     } catch {
       // The log is as durable as the file, and the next start reads it.
     }
   }
 
-  /** A connection can't checkpoint inside a transaction, so ours holds the write lock while a second one copies. */
-  private checkpoint(): void {
+  /**
+   * A connection can't checkpoint inside a transaction, so ours holds the write lock while a second one copies.
+   * Reads go on meanwhile, in a transaction that has changed nothing.
+   */
+  private async checkpoint(): Promise<void> {
     this.connection.exec('begin immediate');
-    let copier: Connection | undefined;
+    let copier: ThreadedConnection | undefined;
     try {
-      copier = new Connection(this.path);
-      copier.exec('pragma synchronous = normal; pragma wal_checkpoint(passive)');
+      copier = new ThreadedConnection(this.path);
+      await copier.exec('pragma synchronous = normal; pragma wal_checkpoint(passive)');
     } finally {
       copier?.close();
       this.connection.exec('rollback');
@@ -76,7 +79,7 @@ export class WriteAheadLog {
   /** A failed sync may leave a hole in the log, and a crash would then lose every commit behind it. */
   private async restart(): Promise<void> {
     const before = await this.header();
-    this.checkpoint();
+    await this.checkpoint();
     try {
       // The first write after a whole checkpoint starts the log again, under a new header.
       this.connection.exec('pragma journal_size_limit = 0; pragma user_version = 0');

@@ -1,4 +1,5 @@
 import Libsql from 'libsql';
+import LibsqlAside from 'libsql/promise';
 import { LRUCache } from 'lru-cache';
 import { type Sql, StoreUnavailable, type Value } from './database.js';
 import { asStoreFault, isBusy } from './sqlite-faults.js';
@@ -88,6 +89,31 @@ export class Connection implements Sql {
     } catch (error) {
       throw asStoreFault(error);
     }
+  }
+}
+
+/** A connection whose statements run on a thread of libsql's, for those that wait for the disk. */
+export class ThreadedConnection {
+  private readonly driver: LibsqlAside;
+
+  constructor(path: string) {
+    try {
+      this.driver = new LibsqlAside(path, {});
+    } catch (error) {
+      throw new StoreUnavailable(error);
+    }
+  }
+
+  async exec(text: string): Promise<void> {
+    try {
+      await this.driver.exec(text);
+    } catch (error) {
+      throw asStoreFault(error);
+    }
+  }
+
+  close(): void {
+    this.driver.close();
   }
 }
 

@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import Libsql from 'libsql';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { insert } from '../../dist/store/database.js';
-import { Connection } from '../../dist/store/sqlite-statements.js';
+import { Connection, ThreadedConnection } from '../../dist/store/sqlite-statements.js';
 import { openDatabase } from '../../dist/store/store.js';
 import { App } from '../support/app.js';
 import { startGatehouse } from '../support/gatehouse.js';
@@ -96,8 +96,8 @@ test('every checkpoint runs with writers locked out, and the log stays short', a
   const other = new Libsql(path);
   other.exec('select 1 from tallies');
   const writerOutcomes = [];
-  const { exec } = Connection.prototype;
-  const spy = vi.spyOn(Connection.prototype, 'exec').mockImplementation(function (text) {
+  const { exec } = ThreadedConnection.prototype;
+  const spy = vi.spyOn(ThreadedConnection.prototype, 'exec').mockImplementation(function (text) {
     if (text.includes('wal_checkpoint(passive)')) {
       try {
         other.exec('begin immediate; rollback');
@@ -106,7 +106,7 @@ test('every checkpoint runs with writers locked out, and the log stays short', a
         writerOutcomes.push(error.code);
       }
     }
-    exec.call(this, text);
+    return exec.call(this, text);
   });
   onTestFinished(() => spy.mockRestore());
 
@@ -122,6 +122,26 @@ test('every checkpoint runs with writers locked out, and the log stays short', a
   expect(statSync(`${path}-wal`).size).toBeGreaterThan(0);
   other.exec('delete from tallies');
   other.close();
+});
+
+test('reads are answered during a checkpoint, and writes wait for its end', async () => {
+  const database = await openDatabase({ kind: 'sqlite', path: newPath() });
+  await addTally(database, 'large', 5 * MEGABYTE);
+  const ids = async () => (await database.lookUp('select id from tallies order by id')).map(({ id }) => id);
+  let during, late;
+  const { exec } = ThreadedConnection.prototype;
+  const spy = vi.spyOn(ThreadedConnection.prototype, 'exec').mockImplementationOnce(async function (text) {
+    const copying = exec.call(this, text);
+    late = addTally(database, 'late', 1);
+    await copying;
+    during = await ids();
+  });
+  onTestFinished(() => spy.mockRestore());
+
+  await addTally(database, 'small', 1);
+  await late;
+  expect([during, await ids()]).toEqual([['large'], ['large', 'late', 'small']]);
+  await database.close();
 });
 
 test('the last to close leaves everything in the one file, and no lock', async () => {
