@@ -17,12 +17,13 @@ export interface SettingsRecord {
 export class RecordedSettings {
   constructor(private readonly records: ExpiringRecords) {}
 
+  /** `step` may run more than once. */
   change<Result>(
     scope: string,
     expiresAt: number,
     step: (record: SettingsRecord) => { next: SettingsRecord; result: Result },
   ): Promise<Result> {
-    return this.records.change(`settings ${scope}`, (stored: SettingsRecord | undefined) => {
+    return this.records.changeInTurns(`settings ${scope}`, (stored: SettingsRecord | undefined) => {
       const { next, result } = step(stored ?? {});
       return { result, next: { state: next, expiresAt } };
     });

@@ -65,6 +65,16 @@ describe.each(lacks('postgresql') ? ['SQLite'] : Object.keys(BACK_ENDS))('%s', (
     expect(write).not.toHaveBeenCalled();
   });
 
+  test('changes to the recorded settings that overlap are all kept, and each is reported once', async () => {
+    const add = (path) =>
+      store.recordedSettings.change('test', now + HOUR, ({ settings = [] }) => ({
+        next: { settings: [...settings, [path, { signature: 'é\ud800\0' }]] },
+        result: settings.length,
+      }));
+    expect((await Promise.all(['a', 'b', 'c', 'd'].map(add))).sort()).toEqual([0, 1, 2, 3]);
+    expect(await add('e')).toBe(4);
+  });
+
   if (name !== 'PostgreSQL') return;
 
   async function transaction(...statements) {
