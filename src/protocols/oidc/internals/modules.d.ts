@@ -21,8 +21,11 @@ declare module 'oidc-provider/lib/helpers/pkce.js' {
 }
 
 declare module 'oidc-provider/lib/helpers/weak_cache.js' {
-  import type { KoaContextWithOIDC, Provider } from 'oidc-provider';
+  import type { ClientMetadata, KoaContextWithOIDC, Provider } from 'oidc-provider';
 
   export type ResponseMode = (ctx: KoaContextWithOIDC, redirectUri: string, fields: Record<string, string>) => unknown;
-  export default function instance(provider: Provider): { responseModes: Map<string, ResponseMode> };
+  export default function instance(provider: Provider): {
+    responseModes: Map<string, ResponseMode>;
+    staticClients?: Map<string, ClientMetadata>;
+  };
 }
