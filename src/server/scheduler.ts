@@ -19,6 +19,7 @@ const TICK_MS = 250;
 const LOGOUT_MS = 500;
 
 const CLOCK_CHECK = 'the check of the clock';
+const SWEEP = 'the sweep';
 const SWEEP_MS = 60_000;
 const MAPPINGS_MS = 5000;
 const GROUP_SCOPES_MS = 300_000;
@@ -72,7 +73,8 @@ export class Scheduler {
     this.every(LOGOUT_MS, 'the check for logouts to deliver', () =>
       this.outbox.dispatch(site, (client) => protocolOf(site.protocols, client)?.logoutChannel?.(site, client)),
     );
-    this.every(SWEEP_MS, 'the sweep', async () => {
+    this.every(SWEEP_MS, SWEEP, async (turn) => {
+      if (config.store.kind === 'postgres' && !(await this.claimSweep(turn))) return;
       // It goes by the store's time, which a check that began on this tick is about to move on.
       await this.running.get(CLOCK_CHECK);
       await store.sweep(config.audit.retention * 1000);
@@ -129,6 +131,12 @@ export class Scheduler {
       name,
       run.finally(() => this.running.delete(name)),
     );
+  }
+
+  /** One instance sweeps for all. After a failure it claims no turn, as a full disk takes no lease either. */
+  private async claimSweep(turn: number): Promise<boolean> {
+    const { now, store } = this.runtime.site;
+    return this.lastProblem.has(SWEEP) || store.leases.acquire('sweep', String(turn), now() + 2 * SWEEP_MS);
   }
 
   private async warnOfMappings(): Promise<void> {
