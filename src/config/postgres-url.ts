@@ -1,8 +1,14 @@
 import { BadValue } from './problems.js';
+import { nearestName } from './spelling.js';
 
 const PARTS = /^(postgres(?:ql)?:\/\/(?:[^/?]*@)?)([^/?]*)([^?]*)\??(.*)$/is;
 const HOST_AND_PORT = /^(?:\[([\da-f:.]+)\]|([^:[\]]+))(?::(\d*))?$/i;
 const WANTS_WRITES = ['read-write', 'primary'];
+/** Those that the driver or Gatehouse reads. libpq has more. */
+const PARAMETERS = `host port user password options application_name fallback_application_name client_encoding binary
+  replication ssl sslmode sslrootcert sslcert sslkey sslnegotiation uselibpqcompat target_session_attrs
+  statement_timeout lock_timeout idle_in_transaction_session_timeout query_timeout`.split(/\s+/);
+const SSL_MODES = ['disable', 'no-verify', 'prefer', 'require', 'verify-ca', 'verify-full'];
 
 export const INVALID_URL: [message: string, fix: string] = [
   'is not a valid PostgreSQL URL',
@@ -48,12 +54,17 @@ export class PostgresUrl {
     return this.hasSeveralHosts || WANTS_WRITES.includes(this.parameter('target_session_attrs') ?? '');
   }
 
+  /** What has no effect, as a slip in `sslmode` can leave TLS off. */
+  get ignored(): string[] {
+    const mode = this.parameter('sslmode');
+    const unknown = this.unknownPairs.map((pair) => unknownWord('parameter', nameOf(pair), PARAMETERS));
+    return mode && !SSL_MODES.includes(mode) ? [...unknown, unknownWord('sslmode', mode, SSL_MODES)] : unknown;
+  }
+
   /** One URL for each host, in their order. */
   forEachHost(): PostgresUrl[] {
+    if (this.hasCutPassword) throw new BadValue(...INVALID_URL);
     if (!this.hasSeveralHosts) return [this];
-    // A password with a bare / or ? would pass for hosts, and be shown as such.
-    const rest = this.path + this.pairs.map((pair) => pair.split('=')[0]).join('');
-    if (rest.includes('@')) throw new BadValue(...INVALID_URL);
     if (![...WANTS_WRITES, 'any'].includes(this.parameter('target_session_attrs') ?? 'any')) {
       throw new BadValue(
         'must ask for the host that takes writes',
@@ -73,14 +84,34 @@ export class PostgresUrl {
     });
   }
 
+  private get unknownPairs(): string[] {
+    return this.pairs.filter((pair) => !PARAMETERS.includes(nameOf(pair)));
+  }
+
+  /** A bare / or ? in a password makes a part of it pass for a host, which would be looked up and shown. */
+  private get hasCutPassword(): boolean {
+    const rest = [this.path, ...this.unknownPairs];
+    // A lone host's database may have an @ in its name, which the driver takes only as it is.
+    return rest.some((part) => (this.hasSeveralHosts ? /@/ : /@.*[/:]/).test(part));
+  }
+
   private write(hosts: string, changes: Record<string, string | undefined>): string {
-    const kept = this.pairs.filter((pair) => !Object.hasOwn(changes, pair.split('=')[0] ?? ''));
+    const kept = this.pairs.filter((pair) => !Object.hasOwn(changes, nameOf(pair)));
     const added = Object.entries(changes).flatMap(([name, value]) =>
       value === undefined ? [] : `${name}=${value.replace(/[%&#+ ]/g, encodeURIComponent)}`,
     );
     const query = [...kept, ...added].join('&');
     return this.schemeAndUser + hosts + this.path + (query && `?${query}`);
   }
+}
+
+function nameOf(pair: string): string {
+  return pair.split('=')[0] ?? '';
+}
+
+function unknownWord(what: string, written: string, known: readonly string[]): string {
+  const meant = nearestName(written, known);
+  return `the ${what} ${JSON.stringify(written)} is unknown${meant ? ` (did you mean ${meant}?)` : ''}`;
 }
 
 function readHost(text: string, index: number): { host: string; port: string } {

@@ -11,7 +11,7 @@ import { openStore } from '../store/store.js';
 /** Opens the store. No directory is contacted until it is used. */
 export async function openServices(config: Config, log: Log, now: () => number = Date.now): Promise<Services> {
   const sealer = openSealer(config);
-  const store = await openStore(config.store, now);
+  const store = await openStore(config.store, now, log);
   const audit = new Audit(log, store.audit, now);
   return {
     config,

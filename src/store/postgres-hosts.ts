@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { PostgresConfig } from '../config/config.js';
 import { PostgresUrl } from '../config/postgres-url.js';
+import type { Log } from '../log/log.js';
 import { StoreUnavailable } from './database.js';
 import { PostgresHost } from './postgres-host.js';
 import { askHost, currentWriters, describeHost, type HostReport, isReplaced, type Lineage } from './postgres-survey.js';
@@ -22,12 +23,17 @@ export class PostgresHosts {
   /** Absent with one host, and once closed. */
   private timer?: NodeJS.Timeout;
   private serving?: PostgresHost;
+  private lastServing?: PostgresHost;
   private lineage?: Lineage;
   private isAmbiguous = false;
   private search?: Promise<PostgresHost>;
 
-  constructor({ url, files }: PostgresConfig) {
+  constructor(
+    { url, files }: PostgresConfig,
+    private readonly log?: Log,
+  ) {
     this.url = new PostgresUrl(url).with({ ...files });
+    for (const reason of this.url.ignored) log?.warn({ reason }, "a part of the store's URL has no effect");
     this.all = this.url.forEachHost().map((each) => new PostgresHost(each));
     if (this.all.length === 1) this.serving = this.all[0];
     else this.timer = setInterval(() => this.doubt(), SURVEY_EVERY_MS).unref();
@@ -113,5 +119,9 @@ export class PostgresHosts {
     const former = this.serving;
     this.serving = host;
     if (former && former !== host) for (const leave of this.onLeave) leave(former);
+    if (!host) return;
+    const last = this.lastServing;
+    this.lastServing = host;
+    if (last && last !== host) this.log?.warn({ from: last.name, to: host.name }, 'another PostgreSQL host serves');
   }
 }

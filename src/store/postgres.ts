@@ -1,4 +1,5 @@
 import type { PostgresConfig } from '../config/config.js';
+import type { Log } from '../log/log.js';
 import { type Database, type Sql, type Statement, StoreUnavailable, type Value, type Work } from './database.js';
 import { formatOf, migrate, STORE_VERSION } from './migrations.js';
 import { PostgresHosts } from './postgres-hosts.js';
@@ -32,8 +33,9 @@ export class PostgresDatabase implements Database {
   constructor(
     private readonly config: PostgresConfig,
     deadlineMs: number = DEADLINE_MS,
+    log?: Log,
   ) {
-    this.hosts = new PostgresHosts(config);
+    this.hosts = new PostgresHosts(config, log);
     this.pool = new PostgresPool(this.hosts, config.connections ?? CONNECTIONS, deadlineMs);
     this.backgroundPool = new PostgresPool(this.hosts, BACKGROUND_CONNECTIONS, BACKGROUND_DEADLINE_MS);
   }

@@ -1,4 +1,5 @@
 import type { StoreConfig } from '../config/config.js';
+import type { Log } from '../log/log.js';
 import { Access } from './access.js';
 import { AccessHistory } from './access-history.js';
 import { AdminDatabase } from './admin-database.js';
@@ -66,11 +67,11 @@ export interface Store {
 }
 
 /** Opens the database at the current format. Only the driver in use is loaded. */
-export async function openDatabase(config: StoreConfig): Promise<Database> {
+export async function openDatabase(config: StoreConfig, log?: Log): Promise<Database> {
   const database: Database =
     config.kind === 'sqlite'
       ? new (await import('./sqlite.js')).SqliteStoreFile(config.path)
-      : new (await import('./postgres.js')).PostgresDatabase(config);
+      : new (await import('./postgres.js')).PostgresDatabase(config, undefined, log);
   try {
     await database.open();
     return database;
@@ -80,8 +81,8 @@ export async function openDatabase(config: StoreConfig): Promise<Database> {
   }
 }
 
-export async function openStore(config: StoreConfig, now: () => number): Promise<Store> {
-  const database = await openDatabase(config);
+export async function openStore(config: StoreConfig, now: () => number, log?: Log): Promise<Store> {
+  const database = await openDatabase(config, log);
   const sets = new ExpiringSets(database, now);
   const records = new ExpiringRecords(database, now);
   const clock = new StoreClock(database, now);

@@ -20,6 +20,7 @@ test.each([
   'postgres://u@/gatehouse?host=/var/run/postgresql',
   'postgres://%2Fvar%2Frun%2Fpostgresql/gatehouse',
   'postgres://u@[fd00::1]:5433/a,b?options=-c%20search_path%3Da,b&target_session_attrs=any',
+  'postgres://u:p@db/my@db?user=u@server',
   'postgres:///gatehouse',
   'postgres://',
 ])('%s reaches the driver as it is', (url) => {
@@ -47,6 +48,9 @@ test.each([
   ['postgres://u:hunter2@fd00::1,b/db', /place 1/],
   ['postgres://u:12,hunter2/x@a/db', /percent-encode/],
   ['postgres://u:12,hunter2?x@a/db', /percent-encode/],
+  ['postgres://u:p@hunter2/x@a/db', /percent-encode/],
+  ['postgres://u:123/hunter2@a/db', /percent-encode/],
+  ['postgres://u:1,hunter2?x=y@a/db', /percent-encode/],
   ['postgres://u:hunter2@/db?host=a,b,c&port=1,2', /2 ports for 3 hosts/],
   ['postgres://u:hunter2@a,b/db?target_session_attrs=standby', /takes writes/],
   ['postgres://u:hunter2@a/db?sslrootcert=absent.pem', /sslrootcert that does not exist/],
@@ -57,6 +61,15 @@ test.each([
   const { message } = refusal(withStore(store));
   expect(message).toMatch(problem);
   expect(message).not.toContain('hunter2');
+});
+
+test.each([
+  ['sslmode=verify-full&application_name=x', []],
+  ['sslmod=verify-full', ['the parameter "sslmod" is unknown (did you mean sslmode?)']],
+  ['sslmode=verify_full', ['the sslmode "verify_full" is unknown (did you mean verify-full?)']],
+  ['schema=public', ['the parameter "schema" is unknown']],
+])('%s is accepted, and what has no effect is named', (query, ignored) => {
+  expect(new PostgresUrl(parse(withStore(`postgres://db/x?${query}`)).store.url).ignored).toEqual(ignored);
 });
 
 test('the block form takes a number of connections, and needs a secret too', () => {

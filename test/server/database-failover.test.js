@@ -99,6 +99,8 @@ async function failOverWithCommitsWaiting() {
 test('failovers lose no token, and let none be used twice', { timeout: TIMEOUT_MS }, async () => {
   const instances = await startInstances(await pair.createDatabase());
   await survive(instances, [pair.failOver, failOverWithCommitsWaiting]);
+  const [there, back] = instances[0].log.filter(({ msg }) => msg === 'another PostgreSQL host serves');
+  expect(back).toMatchObject({ from: there.to, to: there.from });
 });
 
 test('a store moves in through PgBouncer, and outlives its pauses and restarts', { timeout: TIMEOUT_MS }, async () => {

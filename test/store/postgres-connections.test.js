@@ -182,5 +182,11 @@ describe('TLS with a private authority', () => {
     expect(gatehouse.output).not.toMatch(/\(node:\d+\)|sslmode/);
     const { stdout, stderr } = await gatehouse.run('doctor');
     expect([stdout, stderr]).toEqual([expect.stringContaining('the certificate and the name are verified'), '']);
+
+    await gatehouse.halt();
+    await gatehouse.reconfigure({ store: store.replace('sslmode', 'sslmod') });
+    await gatehouse.start();
+    await gatehouse.logged({ level: 'warn', reason: /did you mean sslmode/ });
+    expect((await gatehouse.run('doctor')).stdout).toContain('"sslmod" is unknown');
   });
 });

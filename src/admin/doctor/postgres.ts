@@ -1,4 +1,5 @@
 import type { PostgresConfig } from '../../config/config.js';
+import { PostgresUrl } from '../../config/postgres-url.js';
 import { isLoopbackHost } from '../../config/urls.js';
 import type { PostgresFacts } from '../../store/postgres-facts.js';
 import { count } from '../wording.js';
@@ -8,6 +9,16 @@ export async function diagnosePostgres(config: PostgresConfig): Promise<Finding[
   const facts = await (await import('../../store/postgres-facts.js')).readPostgresFacts(config);
   const judges = { server: judgeServer, tls: judgeTls, durability: judgeDurability, connections: judgeConnections };
   return Object.entries(judges).map(([check, judge]) => ({ check, subject: 'PostgreSQL', ...judge(facts) }));
+}
+
+/** It needs no connection, as such a slip may be why there is none. */
+export function diagnosePostgresUrl({ url }: PostgresConfig): Finding[] {
+  const fix = 'Correct it in "store", or remove it.';
+  return new PostgresUrl(url).ignored.map((problem) => ({
+    check: 'url',
+    subject: 'PostgreSQL',
+    ...warning(problem, fix),
+  }));
 }
 
 function judgeServer({ name, version, hasPooler, takesWrites, otherHosts }: PostgresFacts): Verdict {

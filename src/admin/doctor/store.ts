@@ -15,7 +15,7 @@ import { missingSecretFile, peekStore } from '../existing-store.js';
 import { count, moment } from '../wording.js';
 import { judgeClock } from './clock.js';
 import { type Finding, failed, ok, type Verdict, warning } from './finding.js';
-import { diagnosePostgres } from './postgres.js';
+import { diagnosePostgres, diagnosePostgresUrl } from './postgres.js';
 
 export interface StoreDiagnosis {
   findings: Finding[];
@@ -45,18 +45,20 @@ export async function diagnoseStore(config: Config): Promise<StoreDiagnosis> {
   const unknownSetUp = (error: unknown): Finding[] => [
     finding('server', warning(`its settings could not be read: ${messageOf(error)}`, 'Run "gatehouse doctor" again.')),
   ];
+  const slips = store.kind === 'postgres' ? diagnosePostgresUrl(store) : [];
   try {
     if (store.kind === 'sqlite') assertWritable(store.path);
     const absent = ok('there is none yet; the first start makes it, and a signing key');
     const diagnosis = (await peekStore(store, look)) ?? { findings: [finding('store', absent)] };
-    if (store.kind === 'postgres') diagnosis.findings.push(...(await diagnosePostgres(store).catch(unknownSetUp)));
+    if (store.kind === 'postgres')
+      diagnosis.findings.push(...slips, ...(await diagnosePostgres(store).catch(unknownSetUp)));
     return diagnosis;
   } catch (error) {
     const fix =
       store.kind === 'sqlite'
         ? 'Let the account that runs Gatehouse write the file and its folder, or restore the file from a backup.'
-        : 'Check that PostgreSQL is up, and the host, database, user and password in "store".';
-    return { findings: [finding('store', failed(messageOf(error), fix))], unread: true };
+        : 'Check that PostgreSQL is up, and the host, database, user, password and TLS parameters in "store".';
+    return { findings: [finding('store', failed(messageOf(error), fix)), ...slips], unread: true };
   }
 }
 
