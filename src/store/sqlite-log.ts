@@ -38,6 +38,7 @@ export class WriteAheadLog {
     if (fstatSync(this.file.fd).size <= USUAL_BYTES) return;
     try {
       await this.checkpoint();
+      await this.startAgainAside();
     } catch (error) {
       // The log may have room where the store's file has none.
       if (isBusy(error) || !(error instanceof StoreUnavailable)) throw error;
@@ -66,13 +67,24 @@ export class WriteAheadLog {
    */
   private async checkpoint(): Promise<void> {
     this.connection.exec('begin immediate');
-    let copier: ThreadedConnection | undefined;
     try {
-      copier = new ThreadedConnection(this.path);
-      await copier.exec('pragma synchronous = normal; pragma wal_checkpoint(passive)');
+      await this.runAside('pragma wal_checkpoint(passive)');
     } finally {
-      copier?.close();
       this.connection.exec('rollback');
+    }
+  }
+
+  /** The first write after a checkpoint syncs the log's new header and cuts the file, so it is one that changes nothing. */
+  private startAgainAside(): Promise<void> {
+    return this.runAside(`pragma journal_size_limit = ${USUAL_BYTES}; pragma user_version = 0`);
+  }
+
+  private async runAside(text: string): Promise<void> {
+    const aside = new ThreadedConnection(this.path);
+    try {
+      await aside.exec(`pragma synchronous = normal; pragma wal_autocheckpoint = 0; ${text}`);
+    } finally {
+      aside.close();
     }
   }
 
