@@ -16,7 +16,8 @@ const IDLE_MS = 10_000;
 
 let worker: Worker | undefined;
 let idle: NodeJS.Timeout | undefined;
-let turns: Promise<unknown> = Promise.resolve();
+let isTaken = false;
+const waiting: (() => void)[] = [];
 
 export function isLarge(bytes: number): boolean {
   return bytes > SMALL_BYTES;
@@ -29,9 +30,10 @@ export async function runTask<Name extends keyof Tasks>(
   ...args: Parameters<Tasks[Name]>
 ): Promise<ReturnType<Tasks[Name]>> {
   if (!isLarge(bytes)) return (await import('./tasks.js')).perform(name, args) as ReturnType<Tasks[Name]>;
-  const turn = turns.then(() => askWorker({ name, args }));
-  turns = turn.then(ignore, ignore);
-  const answer = await turn;
+  // A reload may take access away, so it goes before the console's work.
+  if (isTaken) await new Promise<void>((begin) => (name === 'load' ? waiting.unshift(begin) : waiting.push(begin)));
+  isTaken = true;
+  const answer = await askWorker({ name, args }).finally(passWorkerOn);
   if ('value' in answer) return deserialize(answer.value);
   throw 'problems' in answer ? new ConfigError(answer.problems) : answer.error;
 }
@@ -81,4 +83,8 @@ function dismissWorker(): void {
   worker = undefined;
 }
 
-function ignore(): void {}
+function passWorkerOn(): void {
+  const begin = waiting.shift();
+  isTaken = begin !== undefined;
+  begin?.();
+}

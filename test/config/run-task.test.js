@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
 import { ConfigError } from '../../dist/config/problems.js';
-import { isLarge, loadConfigAside } from '../../dist/config/run-task.js';
+import { isLarge, loadConfigAside, runTask } from '../../dist/config/run-task.js';
 import { BASE, folderWith } from './fixtures.js';
 
 const PADDING = '# padding\n'.repeat(2000);
@@ -50,4 +50,11 @@ test('a refusal keeps its problems and shows no secret, and loads that overlap g
   expect(error.problems).toMatchObject([{ key: 'store', line: 3 }]);
   expect(error.stack).not.toContain('hunter2');
   expect(config.file).toBe(good);
+});
+
+test('a reload waits for the task under way, and not for all that admins have asked for', async () => {
+  const ended = [];
+  const tasks = [1, 2, 3].map((name) => runTask(PADDING.length, 'rawClients', BASE).then(() => ended.push(name)));
+  await Promise.all([...tasks, loadConfigAside(fileWith(BASE + PADDING)).then(() => ended.push('reload'))]);
+  expect(ended).toEqual([1, 'reload', 2, 3]);
 });
