@@ -14,7 +14,6 @@ import {
 const RELIED_ON = {
   'clients.ts': {
     'models/client.js': 'ed984ba31551',
-    'helpers/weak_cache.js': 'c2ff20221466',
     'helpers/client_schema.js': '77cae3b44d6e',
     'shared/client_auth.js': 'ea31ceffbac0',
   },

@@ -10,7 +10,7 @@ import { authorizationSettings } from './authorization.js';
 import { isOidcClient, isPublic, type SecretChecker, toClientMetadata } from './clients.js';
 import { clientOf, type ProtocolContext } from './context.js';
 import { registerGrants } from './grants/register.js';
-import { allowIntranetRedirects, compareSecretsWith, setClients } from './internals/clients.js';
+import { allowIntranetRedirects, compareSecretsWith } from './internals/clients.js';
 import { acceptHintsOfAnyKey } from './internals/key-hints.js';
 import { detectReplaysWith } from './internals/replay.js';
 import { lendSessions } from './internals/sessions.js';
@@ -27,10 +27,9 @@ export async function createProvider(site: Site, isSecretOf: SecretChecker): Pro
   const { config, keyring } = site;
   const pace = pacer();
   const clients = await mapInTurns(config.clients.filter(isOidcClient), (client) =>
-    structuredClone(toClientMetadata(client, keyring.algorithm)),
+    toClientMetadata(client, keyring.algorithm),
   );
-  const provider = new Provider(config.issuer, { ...protocolSettings(site), ...authorizationSettings(site) });
-  setClients(provider, clients);
+  const provider = new Provider(config.issuer, { clients, ...protocolSettings(site), ...authorizationSettings(site) });
   await pace();
   // It is mounted in an app that trusts the forwarded headers, and warns if it doesn't trust them itself.
   provider.proxy = true;

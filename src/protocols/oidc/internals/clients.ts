@@ -1,13 +1,4 @@
-import type { ClientMetadata, Provider } from 'oidc-provider';
-import instance from 'oidc-provider/lib/helpers/weak_cache.js';
-
-/**
- * The constructor would copy all clients twice, with no pause. An adapter's clients are hashed at each request, and
- * only a hundred of them are kept. The provider owns these from here on.
- */
-export function setClients(provider: Provider, clients: readonly ClientMetadata[]): void {
-  instance(provider).staticClients = new Map(clients.map((client) => [client.client_id, client]));
-}
+import type { Provider } from 'oidc-provider';
 
 /** oidc-provider knows one secret for a client, in plain text. A client of ours has several, which may be hashed. */
 export function compareSecretsWith(provider: Provider, isSecretOf: (clientId: string, given: string) => boolean): void {

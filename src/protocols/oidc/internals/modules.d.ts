@@ -21,11 +21,8 @@ declare module 'oidc-provider/lib/helpers/pkce.js' {
 }
 
 declare module 'oidc-provider/lib/helpers/weak_cache.js' {
-  import type { ClientMetadata, KoaContextWithOIDC, Provider } from 'oidc-provider';
+  import type { KoaContextWithOIDC, Provider } from 'oidc-provider';
 
   export type ResponseMode = (ctx: KoaContextWithOIDC, redirectUri: string, fields: Record<string, string>) => unknown;
-  export default function instance(provider: Provider): {
-    responseModes: Map<string, ResponseMode>;
-    staticClients?: Map<string, ClientMetadata>;
-  };
+  export default function instance(provider: Provider): { responseModes: Map<string, ResponseMode> };
 }
