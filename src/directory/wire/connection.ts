@@ -15,6 +15,7 @@ import { Entry } from './entry.js';
 import { ExtendedDnRequest, plainDn } from './extended-dn.js';
 import { DirectoryFault, problemOf } from './faults.js';
 import { nextCookie, PageRequest } from './paging.js';
+import { takeTurns } from './take-turns.js';
 
 /** A server that answers one request at a time keeps sign-ins waiting for as long as a page takes. */
 const PAGE_SIZE = 250;
@@ -216,10 +217,12 @@ export class Connection {
       if (!finished && this.#socket.bytesRead === heardBefore) overdue?.notify();
     };
     const overdueTimer = overdue && setTimeout(() => setImmediate(checkOverdue), overdue.afterMs);
+    const isLongRead = this.patience > PATIENCE_MS;
+    const stopTakingTurns = isLongRead ? takeTurns(this.#socket) : undefined;
     try {
       const answer = await operation();
       this.#answeredAt = performance.now();
-      if (this.patience <= PATIENCE_MS) this.#onAnswer?.(this.#answeredAt - startedAt);
+      if (!isLongRead) this.#onAnswer?.(this.#answeredAt - startedAt);
       return answer;
     } catch (cause) {
       if (cause instanceof ResultCodeError) throw cause;
@@ -235,6 +238,7 @@ export class Connection {
       );
     } finally {
       finished = true;
+      stopTakingTurns?.();
       clearTimeout(timer);
       clearTimeout(overdueTimer);
     }
