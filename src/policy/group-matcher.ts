@@ -25,6 +25,7 @@ export class GroupMatcher {
   private readonly exact = new Map<string, MappedGroup[]>();
   /** With what stands before and after the `*`, folded. */
   private readonly patterns: { mapped: MappedGroup; start: string; end: string }[] = [];
+  private readonly exactOfGroup = new WeakMap<Group, readonly MappedGroup[]>();
 
   constructor(private readonly domains: readonly DomainConfig[]) {}
 
@@ -47,10 +48,8 @@ export class GroupMatcher {
     for (const group of person.groups) {
       if (group.distribution) continue;
       const owner = group.owner ?? person;
-      for (const key of keysOf(group)) {
-        for (const mapped of this.exact.get(key) ?? []) {
-          if (hasLabel(owner, mapped.domain, this.domains)) append(memberships, mapped, { group });
-        }
+      for (const mapped of this.exactFor(group)) {
+        if (hasLabel(owner, mapped.domain, this.domains)) append(memberships, mapped, { group });
       }
       const name = group.name ?? '';
       const folded = this.patterns.length > 0 ? foldCase(name) : '';
@@ -61,6 +60,16 @@ export class GroupMatcher {
       }
     }
     return memberships;
+  }
+
+  /** Many people share one group's object. All references are added before the first person is matched. */
+  private exactFor(group: Group): readonly MappedGroup[] {
+    let mapped = this.exactOfGroup.get(group);
+    if (!mapped) {
+      mapped = keysOf(group).flatMap((key) => this.exact.get(key) ?? []);
+      this.exactOfGroup.set(group, mapped);
+    }
+    return mapped;
   }
 }
 

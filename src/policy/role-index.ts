@@ -90,6 +90,11 @@ export class RoleIndex {
     return matches;
   }
 
+  /** For a pass over many people. The garbage collector holds up the process over a large weak map. */
+  forget(person: AccountStatus): void {
+    this.matches.delete(person);
+  }
+
   private *build(config: RoleSettings): Steps {
     for (const mapping of config.roles) {
       const reserved = reservedFrom(mapping.role, config);

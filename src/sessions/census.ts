@@ -41,6 +41,10 @@ export interface Walk {
 /** While one is read from the store, the directory works on the others. */
 const PAGES_AT_ONCE = 3;
 
+function renamedAs(group: Group, fresh: Group | undefined): Group {
+  return fresh ? { ...group, ...fresh } : group;
+}
+
 /** What the signed-in people of one domain have lost. It looks up an app's mapped groups once, so it serves one round. */
 export class Census {
   /** The mappings for want of which a loss of a role was left out. */
@@ -98,6 +102,7 @@ export class Census {
       const losses = await this.#lossesOf(person, status);
       const hasDoubt = this.#hasOutage || status?.outages !== undefined || this.#spared.has(person);
       counted.push({ person, losses, changesAt, isOpen: hasDoubt && this.#guardedApps(person).length > 0 });
+      if (status) this.deps.policy.roles.forget(status);
       await pace();
     }
     return counted;
@@ -115,7 +120,7 @@ export class Census {
     this.#guarded ??= new Map(
       this.deps.config.clients.filter(({ allow, deny }) => allow ?? deny).map((client) => [client.id, client]),
     );
-    return [...clientIds].flatMap((id) => this.#guarded?.get(id) ?? []);
+    return [...clientIds].map((id) => this.#guarded?.get(id)).filter((client) => client !== undefined);
   }
 
   async lossesIn(person: SignedInPerson, { identity, absence }: Reading): Promise<Loss[]> {
@@ -138,7 +143,8 @@ export class Census {
     if (status) await this.#lookUpExclusions(status);
     const clients = this.#guardedApps(person);
     const losses: Loss[] = [];
-    for (const loss of lossesOf(status, { ...person, clients }, policy, now())) {
+    const { passwordTimes, undatedAuthAt } = person;
+    for (const loss of lossesOf(status, { passwordTimes, undatedAuthAt, clients }, policy, now())) {
       const { revocation } = loss;
       const lacksRole = revocation.kind === 'app' && loss.refusal.code === 'missing-role';
       const client = lacksRole && clients.find(({ id }) => id === revocation.clientId);
@@ -152,8 +158,9 @@ export class Census {
         continue;
       }
       // A group's name is cached for a minute, and an old name must not end anything.
-      const renamed = { ...status, groups: status.groups.map((group) => ({ ...group, ...groups.get(group.id) })) };
-      losses.push(...lossesOf(renamed, { ...person, clients: [client] }, policy, now()));
+      const renamed = { ...status, groups: status.groups.map((group) => renamedAs(group, groups.get(group.id))) };
+      losses.push(...lossesOf(renamed, { passwordTimes, undatedAuthAt, clients: [client] }, policy, now()));
+      policy.roles.forget(renamed);
     }
     return losses;
   }

@@ -11,7 +11,7 @@ async function roundWith(...missing) {
   const signedIn = EVERYONE.map((sub) => ({ sub, domain: 'corp', passwordTimes: new Set([0]), clientIds: new Set() }));
   const deps = {
     config: { clients: [], massLoss: { people: 5, hold: 900 } },
-    policy: { roles: { attributes: [] }, exclusions: { lookUp: async () => {} } },
+    policy: { roles: { attributes: [], forget() {} }, exclusions: { lookUp: async () => {} } },
     now: Date.now,
     log: { error() {} },
     audit: { record() {} },

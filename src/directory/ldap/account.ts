@@ -107,7 +107,7 @@ export function ldapStatus(entry: Entry, domain: Omit<LdapDomain, 'policies'>): 
     const missing = sub ? schema.username : schema.id;
     throw new DirectoryUnavailable(domain.name, { code: 'attribute-missing', dn: entry.dn, attribute: missing });
   }
-  const changedAt = Math.max(0, ...CHANGE_TIMES.flatMap((name) => entry.times(name)));
+  const changedAt = CHANGE_TIMES.reduce((latest, name) => Math.max(latest, ...entry.times(name)), 0);
   return {
     sub,
     domain: domain.name,
@@ -116,7 +116,7 @@ export function ldapStatus(entry: Entry, domain: Omit<LdapDomain, 'policies'>): 
     expired: hasExpired(entry, Date.now()),
     password: entry.text('pwdReset') === 'TRUE' ? 'must-change' : 'valid',
     passwordChangedAt: changedAt,
-    ...(changedAt > 0 && entry.times('pwdChangedTime').length === 0 && { mayBeStoredUndated: true }),
+    ...(changedAt > 0 && entry.bytes('pwdChangedTime').length === 0 && { mayBeStoredUndated: true }),
   };
 }
 
