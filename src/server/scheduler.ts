@@ -9,7 +9,7 @@ import { forAdminWork } from '../services/admin-work.js';
 import { ConfigAudit } from '../services/config-audit.js';
 import { outageOf } from '../services/outages.js';
 import { LogoutOutbox } from '../sessions/logout-outbox.js';
-import { stopWatching, takeTurn, watchAlarms, watchPeriodMs } from '../sessions/watch.js';
+import { periodOf, stopWatching, takeTurn, watchAlarms, watchPeriodMs } from '../sessions/watch.js';
 import { protocolOf } from '../web/protocol.js';
 import { CLOCK_CHECK_MS, checkClock } from './clock-check.js';
 import type { Runtime } from './runtime.js';
@@ -87,13 +87,14 @@ export class Scheduler {
       );
     }
 
-    const period = watchPeriodMs(config);
     // However long `watch` is, an alarm must end when its cause or its time is over.
-    if (period > HELD_LOSSES_MS) this.every(HELD_LOSSES_MS, 'the check of the alarms', () => watchAlarms(site));
+    if (watchPeriodMs(config) > HELD_LOSSES_MS)
+      this.every(HELD_LOSSES_MS, 'the check of the alarms', () => watchAlarms(site));
     if (site.domains.all !== this.watched) this.watched.forEach(stopWatching);
     this.watched = site.domains.all;
     for (const directory of site.domains.all) {
       const name = `the watch of ${directory.name}`;
+      const period = periodOf(config, directory);
       this.every(period, name, async (turn) => {
         // An instance whose last round failed claims no turn, or it would keep the watch from those that can do it.
         // Each controller in use gets a round, as one that lags shows no leaver.

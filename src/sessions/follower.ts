@@ -23,6 +23,8 @@ const PLACE_ATTRIBUTE = /^(distinguishedName|canonicalName|msDS-parentdistname)$
  * concerns, and only point at suspects. Short rounds then read those again and act, the most urgent first.
  */
 export class Follower {
+  /** How long the last full pass took. */
+  fullPassMs = 0;
   readonly #roster: Roster;
   readonly #suspects = new Suspects();
   readonly #warnings = new UnresolvedWarnings();
@@ -207,6 +209,7 @@ export class Follower {
     const found = await this.#sift(census, walk);
     end();
     this.#lastFullPassAt = startedAt;
+    this.fullPassMs = this.deps.now() - startedAt;
     return found;
   }
 

@@ -11,6 +11,8 @@ import { type WatchDeps, WatchRound } from './watch-round.js';
 import { RoundTimes } from './watch-times.js';
 
 const ROUND_MS = 10_000;
+/** Two, and the second read of those whom they point at. */
+const PASSES_PER_ROUND = 2.5;
 /** Up to so many sessions and grants, reading everyone takes hardly more calls than asking what has changed. */
 const FEW_ROWS = 2000;
 /** A request is refused either way. It waits so that, as a rule, the access has ended when the app hears of it. */
@@ -35,13 +37,20 @@ export function watchPeriodMs({ watch }: Config): number {
   return watch * 1000 - Math.min(ROUND_MS, (watch * 1000) / 2);
 }
 
+/** Where no changes can be followed, a loss takes two full passes. If they don't fit into a round, it begins earlier. */
+export function periodOf(config: Config, directory: Directory): number {
+  const period = watchPeriodMs(config);
+  const passMs = directory.followChanges ? 0 : (roundsOf(directory).follower?.fullPassMs ?? 0);
+  return passMs * PASSES_PER_ROUND > config.watch * 1000 - period ? Math.max(period - ROUND_MS, period / 2) : period;
+}
+
 /**
  * The scheduled round. `claim` tells whether this instance is the one to make the costly reads.
  * Where many are signed in, this waits only for the time that a round has, and what is left goes on beside the next.
  */
 export async function takeTurn(deps: WatchDeps, directory: Directory, claim: () => Promise<boolean>): Promise<void> {
   const rounds = roundsOf(directory);
-  const allowedMs = deps.config.watch * 1000 - watchPeriodMs(deps.config);
+  const allowedMs = deps.config.watch * 1000 - periodOf(deps.config, directory);
   if (!rounds.follower && (await deps.store.access.hasMoreThan(FEW_ROWS)))
     rounds.follower = new Follower(deps, directory);
   // One that doesn't know everyone yet must not keep the roll call from an instance that does.

@@ -1,7 +1,8 @@
 // With many signed in, a directory that tells of no changes is read whole in each round.
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
 import { closeServices, openServices } from '../../dist/server/open-services.js';
+import { periodOf, takeTurn } from '../../dist/sessions/watch.js';
 import { startFileDirectory } from '../lab/file-directory.js';
 import { startSlapd } from '../lab/slapd.js';
 import { App, webClient } from '../support/app.js';
@@ -10,6 +11,29 @@ import { signIn } from '../support/signed-in.js';
 
 const CLIENT = webClient({ id: 'payroll', allow: ['payroll'], grants: ['password'] });
 const CROWD = Array.from({ length: 1001 }, (_, index) => ({ sub: `${index}`, domain: 'other', passwordChangedAt: 1 }));
+
+test('rounds begin earlier for as long as two full passes would not fit into one', async () => {
+  const corp = await startFileDirectory();
+  onTestFinished(() => corp.stop());
+  const gatehouse = await prepareGatehouse({ domains: [corp.config()], clients: [webClient()] });
+  onTestFinished(() => gatehouse.stop());
+  let now = Date.now();
+  const services = await openServices(loadConfig(gatehouse.configFile, {}), { warn() {} }, () => now);
+  onTestFinished(() => closeServices(services));
+  await signIn(services, CROWD, 'wiki');
+  const [directory] = services.domains.all;
+  const periodAfterPassOf = async (ms) => {
+    vi.spyOn(services.store.access, 'signedInAfter').mockImplementationOnce(async () => {
+      now += ms;
+      return { signedIn: [] };
+    });
+    await takeTurn(services, directory, async () => true);
+    return periodOf(services.config, directory);
+  };
+  expect(await periodAfterPassOf(3000)).toBe(20_000);
+  expect(await periodAfterPassOf(6000)).toBe(10_000);
+  expect(await periodAfterPassOf(3000)).toBe(20_000);
+});
 
 test.for([
   ['OpenLDAP', startSlapd],
