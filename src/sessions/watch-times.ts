@@ -11,7 +11,7 @@ export class RoundTimes {
   constructor(private readonly domain: string) {}
 
   /** It warns as soon as the time is up, since a round that hangs would never be reported at its end. */
-  async measure(log: Log, allowedMs: number, round: Promise<void>): Promise<void> {
+  async measure(log: Log, allowedMs: number, round: Promise<'done' | 'left-to-another'>): Promise<void> {
     const startedAt = performance.now();
     const timer = setTimeout(() => {
       this.overruns += 1;
@@ -20,11 +20,12 @@ export class RoundTimes {
         'a round of the watch is taking too long, so access may end later than "watch" says',
       );
     }, allowedMs).unref();
+    let outcome: Awaited<typeof round> | undefined;
     try {
-      await round;
+      outcome = await round;
     } finally {
       clearTimeout(timer);
-      this.lastSeconds = (performance.now() - startedAt) / 1000;
+      if (outcome !== 'left-to-another') this.lastSeconds = (performance.now() - startedAt) / 1000;
     }
   }
 

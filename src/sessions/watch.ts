@@ -51,12 +51,21 @@ export function periodOf(config: Config, directory: Directory): number {
 export async function takeTurn(deps: WatchDeps, directory: Directory, claim: () => Promise<boolean>): Promise<void> {
   const rounds = roundsOf(directory);
   const allowedMs = deps.config.watch * 1000 - periodOf(deps.config, directory);
-  if (!rounds.follower && (await deps.store.access.hasMoreThan(FEW_ROWS)))
-    rounds.follower = new Follower(deps, directory);
-  // One that doesn't know everyone yet must not keep the roll call from an instance that does.
-  const isOurs = rounds.follower?.isStarting || (await claim());
-  if (!rounds.follower && !isOurs) return;
-  const round = rounds.times.measure(deps.log, allowedMs, watchDomain(deps, directory, isOurs));
+  const prepare = async (): Promise<boolean> => {
+    if (!rounds.follower && (await deps.store.access.hasMoreThan(FEW_ROWS)))
+      rounds.follower = new Follower(deps, directory);
+    // One that doesn't know everyone yet must not keep the roll call from an instance that does.
+    return rounds.follower?.isStarting || claim();
+  };
+  const run = async (isOurs: boolean): Promise<'done' | 'left-to-another'> => {
+    if (!rounds.follower && !isOurs) return 'left-to-another';
+    await watchDomain(deps, directory, isOurs);
+    return 'done';
+  };
+  // Waiting for the store is part of the round's time.
+  const prepared = prepare();
+  const round = rounds.times.measure(deps.log, allowedMs, prepared.then(run));
+  await Promise.allSettled([prepared]);
   await (rounds.follower ? rounds.times.waitInTime(allowedMs, round) : round);
 }
 

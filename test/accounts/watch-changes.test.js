@@ -274,6 +274,15 @@ test('a full pass that hangs holds up no one who is disabled, and is reported as
   await round();
 });
 
+test('a round that waits for the store overruns too', async () => {
+  await reconfigure({ watch: '2s' });
+  const { overruns } = roundTimesOf(directory);
+  await takeTurn(services, directory, () => eventually(() => roundTimesOf(directory).overruns > overruns));
+  expect(roundTimesOf(directory).overruns).toBe(overruns + 1);
+  await reconfigure({ watch: '30s' });
+  await round();
+});
+
 /** The next full pass gets these people as its first page, and `next` as its second. */
 function stageFullPass(users, next) {
   const page = () => services.store.access.signedInAmong(users.map(({ sub }) => sub));
