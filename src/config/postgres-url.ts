@@ -57,7 +57,11 @@ export class PostgresUrl {
   /** What has no effect, as a slip in `sslmode` can leave TLS off. */
   get ignored(): string[] {
     const mode = this.parameter('sslmode');
-    const unknown = this.unknownPairs.map((pair) => unknownWord('parameter', nameOf(pair), PARAMETERS));
+    // After a bare & or ? in a password, the rest of it passes for a parameter.
+    const mayBeSecret = (name: string): boolean => this.parameter('password') !== undefined || name.includes('@');
+    const unknown = this.unknownPairs
+      .map(nameOf)
+      .map((name) => (mayBeSecret(name) ? 'a parameter is unknown' : unknownWord('parameter', name, PARAMETERS)));
     return mode && !SSL_MODES.includes(mode) ? [...unknown, unknownWord('sslmode', mode, SSL_MODES)] : unknown;
   }
 

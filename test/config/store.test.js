@@ -67,6 +67,8 @@ test.each([
   ['sslmode=verify-full&application_name=x', []],
   ['sslmod=verify-full', ['the parameter "sslmod" is unknown (did you mean sslmode?)']],
   ['sslmode=verify_full', ['the sslmode "verify_full" is unknown (did you mean verify-full?)']],
+  ['password=abc&hunter2', ['a parameter is unknown']],
+  ['hunter2@db', ['a parameter is unknown']],
   ['schema=public', ['the parameter "schema" is unknown']],
 ])('%s is accepted, and what has no effect is named', (query, ignored) => {
   expect(new PostgresUrl(parse(withStore(`postgres://db/x?${query}`)).store.url).ignored).toEqual(ignored);
