@@ -8,7 +8,7 @@ import { accountProblem } from '../policy/account-status.js';
 import { uniqueName } from '../policy/claims.js';
 import { isConcealed, type Reason } from '../policy/refusals.js';
 import type { Needs } from '../services/services.js';
-import { currentAccount, type ReadPersonDeps, readPerson, recollect } from '../sessions/read-person.js';
+import { confirmVerdict, currentAccount, type ReadPersonDeps, readPerson, recollect } from '../sessions/read-person.js';
 import type { Authentication } from '../store/authentication.js';
 import type { Recollection } from '../store/known-states.js';
 import { type FailureLimit, failedNamesOf } from './address-limit.js';
@@ -117,6 +117,7 @@ async function tryPassword(
   const check = await shielded(deps, { directory, account, readAt, knownBrowser }, () =>
     directory.checkPassword(account, attempt.password),
   );
+  await confirmVerdict(deps, directory, account, check);
   if (check.kind !== 'accepted') return { kind: 'refused', reason: reasonOf(check, account), account };
 
   const wasQuick = deps.now() - readAt < RECOLLECTION_MS;

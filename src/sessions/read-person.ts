@@ -37,6 +37,8 @@ type Replicated = Directory & Required<Pick<Directory, 'readReplica'>>;
 
 const MOST_OTHERS_ASKED = 4;
 const MOST_TRIES = 3;
+/** The most that Kerberos puts up with. */
+const CLOCK_SKEW_MS = 5 * 60_000;
 /** For this long after a change, a password goes only to a controller that has just shown that it has the change. */
 const NEW_PASSWORD_MS = 24 * 3600_000;
 
@@ -91,6 +93,25 @@ export async function currentAccount(
   const isNews = known ? !agreesWith(known.state, accountValues(found)) : found.disabled || found.expired;
   if (!isNews && !hasNewPassword) return { account: found, stillKnown: { known } };
   return { account: (await readAndRemember(deps, directory, found.sub, known, false)).identity ?? found };
+}
+
+/**
+ * After a failover, a password goes to another controller than the one that gave the account. If that one calls a good
+ * account disabled or expired, it may be behind. This throws `DirectoryUnavailable` unless a new read bears it out.
+ */
+export async function confirmVerdict(
+  deps: ReadPersonDeps,
+  directory: Directory,
+  account: SignInAccount,
+  { kind }: { kind: string },
+): Promise<void> {
+  const isNews = (kind === 'disabled' || kind === 'account-expired') && !account.disabled && !account.expired;
+  if (!isNews || !isReplicated(directory)) return;
+  const { identity } = await readPerson(deps, directory, account.sub);
+  // An account that is about to expire may have done so by the controller's clock.
+  const expiresSoon = kind === 'account-expired' && (identity?.expiresAt ?? Infinity) < deps.now() + CLOCK_SKEW_MS;
+  if (!identity || identity.disabled || identity.expired || expiresSoon) return;
+  throw new DirectoryUnavailable(directory.name, { code: 'person-changing', sub: account.sub });
 }
 
 /** The account for a change of password. That goes to a controller with the newest one, if the one that serves lacks it. */

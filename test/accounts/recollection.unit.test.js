@@ -26,7 +26,8 @@ function domainWith(history) {
   const sub = newId();
   const usual = { sub, domain: 'corp.test', netbiosName: 'CORP', accountName: 'ann', groups: [], attributes: {} };
   const at = (writes) => history[writes] && { ...usual, disabled: false, expired: false, ...history[writes] };
-  const versions = (writes) => ({ present: [writes, 0], disabled: [writes, 0], password: [writes, 0] });
+  const versions = (writes) =>
+    Object.fromEntries(['present', 'disabled', 'expired', 'password'].map((aspect) => [aspect, [writes, 0]]));
   const directory = {
     name: 'corp.test',
     serving: 0,
@@ -85,4 +86,23 @@ test('a deletion that the sign-in itself has seen counts after a failover', asyn
     return { kind: 'accepted' };
   };
   expect(await signIn()).toMatchObject({ kind: 'refused', reason: 'deleted' });
+});
+
+test.each([
+  ['disabled', { disabled: true }],
+  ['account-expired', { expired: true }],
+])('a bind that says %s of a good account counts only if a new read agrees', async (kind, problem) => {
+  const good = { passwordChangedAt: 1 };
+  const { directory, learnFrom, signIn } = domainWith([{ ...good, ...problem }, good, { ...good, ...problem }]);
+  const signInWithFailoverTo = async (writes) => {
+    await learnFrom(1);
+    directory.checkPassword = async () => {
+      directory.serving = writes;
+      return { kind };
+    };
+    return signIn();
+  };
+  await expect(signInWithFailoverTo(0)).rejects.toThrow(/may be behind/);
+  await expect(signInWithFailoverTo(1)).rejects.toThrow(/kept changing/);
+  expect(await signInWithFailoverTo(2)).toMatchObject({ kind: 'refused', reason: kind });
 });
