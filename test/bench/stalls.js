@@ -17,7 +17,7 @@ const TARGET_MS = 100;
 const PATIENCE_MS = 120_000;
 /** The server sweeps at each full minute. */
 const SWEEP_MS = 60_000;
-const SWEEP_NEAR_MS = 12_000;
+const SWEEP_NEAR_MS = 45_000;
 
 const { values: options } = parseArgs({ options: { postgres: { type: 'boolean' } } });
 
@@ -135,22 +135,18 @@ try {
     printRow(name, ...cells, ...(waitMs > TARGET_MS ? ['MISSED'] : []));
   };
 
+  for (const [name, act] of Object.entries(actsOn(gatehouse, visitor))) await measure(name, act);
+
+  // Shortly before a sweep, so that the one before it is over.
   const untilSweep = () => SWEEP_MS - (Date.now() % SWEEP_MS);
-  let hasSwept = false;
-  const measureSweep = async () => {
-    const due = Date.now() + untilSweep();
-    await expireSome(database);
-    await sleep(due - Date.now());
-    await measure(`sweeping ${SIZE.expiring} sessions`, () =>
-      eventually(() => isSwept(database), 'a sweep', PATIENCE_MS),
-    );
-    hasSwept = true;
-  };
-  for (const [name, act] of Object.entries(actsOn(gatehouse, visitor))) {
-    if (!hasSwept && untilSweep() > 3000 && untilSweep() < SWEEP_NEAR_MS) await measureSweep();
-    await measure(name, act);
-  }
-  if (!hasSwept) await measureSweep();
+  await eventually(() => untilSweep() > 3000 && untilSweep() < SWEEP_NEAR_MS, 'a sweep is near', PATIENCE_MS);
+  const due = Date.now() + untilSweep();
+  await expireSome(database);
+  await sleep(due - Date.now());
+  if (await isSwept(database)) throw new Error('The sweep was over before it could be measured.');
+  await measure(`sweeping ${SIZE.expiring} sessions`, () =>
+    eventually(() => isSwept(database), 'a sweep', PATIENCE_MS),
+  );
   await prober.stop();
   const left = await countSessions(database);
   if (left !== SIZE.sessions - SIZE.expiring) throw new Error(`${left} sessions are left.`);
