@@ -1,6 +1,6 @@
 import type { Caller } from '../audit/audit.js';
 import type { Config } from '../config/config.js';
-import { compilePolicyInTurns } from '../policy/decide.js';
+import { compilePolicyInTurns } from '../policy/policy.js';
 import type { Needs } from '../services/services.js';
 import { Census, type CensusDeps } from '../sessions/census.js';
 import { holdableAs, lossKey, VANISHED } from '../sessions/losses.js';

@@ -1,6 +1,7 @@
 import type { ClientConfig } from '../config/config.js';
 import type { Identity } from '../directory/directory.js';
-import { type AccessContext, decide, type Policy } from '../policy/decide.js';
+import { type AccessContext, decide } from '../policy/decide.js';
+import type { Policy } from '../policy/policy.js';
 import type { Refusal } from '../policy/refusals.js';
 
 /** The parts of an app behind a proxy that its path rules close to this person. */

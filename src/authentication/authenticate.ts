@@ -98,7 +98,7 @@ async function tryPassword(
   // Asked together, so that they share a round trip to the store.
   const [limited, recollection] = await Promise.all([
     failedNames?.isReached(),
-    found && recollect(deps, found.directory, found.account.sub),
+    found ? recollect(deps, found.directory, found.account.sub) : { known: undefined },
     found && deps.config.shield.enabled && deps.store.lockoutCounts.readAhead(found.account.sub),
   ]);
   const knownBrowser = found !== undefined && attempt.knowsBrowser(found.account.sub);

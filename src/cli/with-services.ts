@@ -42,7 +42,7 @@ export async function withDirectories<Result>(
 ): Promise<Result> {
   const [{ domainsFor }, { compilePolicy }, { storedControllers }, log] = await Promise.all([
     import('../services/domains.js'),
-    import('../policy/decide.js'),
+    import('../policy/policy.js'),
     import('../admin/stored-controllers.js'),
     commandLog(),
   ]);

@@ -7,7 +7,7 @@ import { includePatterns } from './include.js';
 import { loadConfig } from './load.js';
 
 /** The work on a config's text that `runTask` can move to another thread. It takes and gives plain data. */
-export const TASKS = {
+const TASKS = {
   load: (file: string): Config => loadConfig(file, process.env),
   parse: (files: ConfigFiles): Config => parseConfigFiles(files, process.env),
   includePatterns: (text: string, file: string): string[] => includePatterns(text, file, process.env),

@@ -62,16 +62,23 @@ export async function drainTogether<Item>(
   await Promise.all(Array.from({ length: atOnce }, drain));
 }
 
+/** Runs tasks in the order of their arrival, each when the one before has ended in either way. */
+export function oneAtATime(): <Result>(task: () => Promise<Result>) => Promise<Result> {
+  let last: Promise<unknown> = Promise.resolve();
+  return (task) => {
+    const result = last.then(task);
+    last = result.catch(() => undefined);
+    return result;
+  };
+}
+
 /** Each call gets a run of `work` that begins after it. One runs at a time, and all who ask meanwhile share the next. */
 export function sharedRuns<Result>(work: () => Promise<Result>): () => Promise<Result> {
-  let last: Promise<unknown> = Promise.resolve();
+  const inTurn = oneAtATime();
   let next: Promise<Result> | undefined;
-  return () => {
-    next ??= last.then(() => {
+  return () =>
+    (next ??= inTurn(() => {
       next = undefined;
       return work();
-    });
-    last = next.catch(() => undefined);
-    return next;
-  };
+    }));
 }

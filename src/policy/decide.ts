@@ -1,4 +1,4 @@
-import type { ApiConfig, ClientConfig, Config } from '../config/config.js';
+import type { ApiConfig, ClientConfig } from '../config/config.js';
 import { foldRole, patternsOverlap } from '../config/patterns.js';
 import type { PathRule } from '../config/proxy.js';
 import type { AccountStatus, Identity } from '../directory/directory.js';
@@ -6,21 +6,13 @@ import type { Revocation } from '../store/access.js';
 import { type Authentication, undatedFrom } from '../store/authentication.js';
 import { FAR_AHEAD_MS } from '../store/clock.js';
 import { accountProblem, lastingProblem } from './account-status.js';
-import { ClaimIndex, claimsOf, type PersonClaims } from './claims.js';
-import { NetworkConditions } from './conditions.js';
-import { Exclusions } from './exclusions.js';
-import { type HeldRoles, heldRoles, type RolePolicy } from './held-roles.js';
+import { claimsOf, type PersonClaims } from './claims.js';
+import { type HeldRoles, heldRoles } from './held-roles.js';
+import type { Policy } from './policy.js';
 import type { NetworkRefusal, Refusal } from './refusals.js';
 import { isAmong } from './reserved-roles.js';
-import { assertKnown, doubtAbout, ResourceDependencies } from './resource-outages.js';
-import { holdsAny, RoleIndex } from './role-index.js';
-
-/** The parts of the config that decide who gets what. */
-export interface Policy extends RolePolicy {
-  networks: NetworkConditions;
-  claims: ClaimIndex;
-  secondFactorRoles: readonly string[];
-}
+import { assertKnown, doubtAbout } from './resource-outages.js';
+import { holdsAny } from './role-index.js';
 
 /** What is being opened. With no client: one of Gatehouse's own pages, or what holds for every app. */
 export interface App {
@@ -96,27 +88,6 @@ export type Absence = 'deleted' | 'disabled' | 'account-expired';
 /** For a person whom the directory doesn't hold. */
 export function absenceOf(code: Absence): Denial & { loss: Loss } {
   return denialFor({ refusal: { code }, revocation: { kind: 'everything' } });
-}
-
-export function compilePolicy(config: Config): Policy {
-  return policyOf(config, new RoleIndex(config));
-}
-
-/** For a server that is running: requests are served meanwhile. */
-export async function compilePolicyInTurns(config: Config): Promise<Policy> {
-  return policyOf(config, await RoleIndex.inTurns(config));
-}
-
-function policyOf(config: Config, roles: RoleIndex): Policy {
-  const resources = new ResourceDependencies(config);
-  return {
-    roles,
-    resources,
-    exclusions: new Exclusions(config, roles, resources),
-    networks: new NetworkConditions(config),
-    claims: new ClaimIndex(config),
-    secondFactorRoles: config.secondFactor?.roles ?? [],
-  };
 }
 
 /**

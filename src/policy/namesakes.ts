@@ -2,8 +2,9 @@ import { attributesOfClaim } from '../config/claims.js';
 import type { ClientConfig, DomainConfig } from '../config/config.js';
 import type { Identity } from '../directory/directory.js';
 import { canonicalName } from '../directory/names.js';
-import { decide, type Policy } from './decide.js';
+import { decide } from './decide.js';
 import { nameIdSourceOf, nameIdValueOf } from './name-id.js';
+import type { Policy } from './policy.js';
 
 const NEVER_SHARED = /^(?:objectGUID|objectSid|entryUUID|nsUniqueId|distinguishedName|entryDN)$/i;
 

@@ -1,7 +1,7 @@
 import { Audit } from '../audit/audit.js';
 import type { Config } from '../config/config.js';
 import type { Log } from '../log/log.js';
-import { compilePolicy } from '../policy/decide.js';
+import { compilePolicy } from '../policy/policy.js';
 import { auditedAllowlists } from '../services/audited-allowlists.js';
 import { domainsFor } from '../services/domains.js';
 import type { Services } from '../services/services.js';

@@ -5,10 +5,11 @@ import { resealFactors } from '../authentication/factors.js';
 import { loadKerberos } from '../authentication/kerberos.js';
 import type { Config } from '../config/config.js';
 import type { Domains } from '../directory/directory.js';
+import { oneAtATime } from '../directory/waiting.js';
 import { resealCertificateKeys } from '../keys/certificate-keys.js';
 import { type Keyring, openKeyring, versionOf } from '../keys/keyring.js';
 import { maintainKeys, resealKeys } from '../keys/rotation.js';
-import { compilePolicyInTurns } from '../policy/decide.js';
+import { compilePolicyInTurns } from '../policy/policy.js';
 import { auditedAllowlists } from '../services/audited-allowlists.js';
 import { attributesFor, domainsFor, mapsSids } from '../services/domains.js';
 import type { Services } from '../services/services.js';
@@ -28,7 +29,7 @@ const RETIRE_MS = 60_000;
 
 /** Holds the app that serves requests, and swaps in a new one when the config or the keys change. */
 export class Runtime {
-  private changes: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = oneAtATime();
   private readonly retiring = new Set<Domains>();
 
   private constructor(
@@ -78,14 +79,8 @@ export class Runtime {
   }
 
   async close(): Promise<void> {
-    await this.changes;
+    await this.inTurn(async () => undefined);
     await Promise.all([...this.retiring].map((domains) => domains.close()));
-  }
-
-  private inTurn(change: () => Promise<void>): Promise<void> {
-    const turn = this.changes.then(change);
-    this.changes = turn.catch(() => undefined);
-    return turn;
   }
 
   private retire(domains: Domains): void {

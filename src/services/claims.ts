@@ -1,6 +1,7 @@
 import type { ClaimPlace, ClientConfig } from '../config/config.js';
 import type { ClaimFailure, Claims } from '../policy/claims.js';
-import type { Entitlements, Policy } from '../policy/decide.js';
+import type { Entitlements } from '../policy/decide.js';
+import type { Policy } from '../policy/policy.js';
 import type { Needs } from './services.js';
 
 export type ClaimsDeps = Needs<'log' | 'now' | 'policy'>;

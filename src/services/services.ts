@@ -2,7 +2,7 @@ import type { Audit } from '../audit/audit.js';
 import type { Config } from '../config/config.js';
 import type { Domains } from '../directory/directory.js';
 import type { Log } from '../log/log.js';
-import type { Policy } from '../policy/decide.js';
+import type { Policy } from '../policy/policy.js';
 import type { Sealer } from '../store/sealer.js';
 import type { Store } from '../store/store.js';
 

@@ -2,7 +2,7 @@ import type { Caller } from '../audit/audit.js';
 import { type ChangeFeed, type Changes, EVERYONE } from '../directory/changes.js';
 import type { Directory } from '../directory/directory.js';
 import { sharedRuns } from '../directory/waiting.js';
-import type { Policy } from '../policy/decide.js';
+import type { Policy } from '../policy/policy.js';
 import { Census, type Counted, type Walk } from './census.js';
 import { Counts } from './counts.js';
 import { VANISHED } from './losses.js';

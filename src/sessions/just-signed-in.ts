@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { Identity } from '../directory/directory.js';
-import type { Policy } from '../policy/decide.js';
+import type { Policy } from '../policy/policy.js';
 import type { Needs } from '../services/services.js';
 import type { Authentication } from '../store/authentication.js';
 import type { Session } from '../store/sessions.js';

@@ -85,10 +85,9 @@ export async function currentAccount(
   deps: ReadPersonDeps,
   directory: Directory,
   found: SignInAccount,
-  recollection?: Recollection,
+  { known }: Recollection,
 ): Promise<{ account: SignInAccount; stillKnown?: Recollection }> {
   if (!isReplicated(directory)) return { account: found };
-  const { known } = recollection ?? (await recollect(deps, directory, found.sub));
   const hasNewPassword = known?.state.hadOtherPassword && found.passwordChangedAt > deps.now() - NEW_PASSWORD_MS;
   const isNews = known ? !agreesWith(known.state, accountValues(found)) : found.disabled || found.expired;
   if (!isNews && !hasNewPassword) return { account: found, stillKnown: { known } };

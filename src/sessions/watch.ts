@@ -1,9 +1,9 @@
 import type { Caller } from '../audit/audit.js';
 import type { Config } from '../config/config.js';
 import type { Directory } from '../directory/directory.js';
-import { waitAtMost } from '../directory/waiting.js';
+import { sharedRuns, waitAtMost } from '../directory/waiting.js';
 import { messageOf } from '../log/log.js';
-import type { Policy } from '../policy/decide.js';
+import type { Policy } from '../policy/policy.js';
 import { Follower } from './follower.js';
 import { lossKey, VANISHED } from './losses.js';
 import { UnresolvedWarnings } from './watch-findings.js';
@@ -20,8 +20,10 @@ const REQUEST_WAITS_MS = 3000;
 
 /** This process's rounds for one domain: one runs at a time, and all who ask meanwhile share the next. */
 interface Rounds {
-  last: Promise<unknown>;
-  next?: { deps: WatchDeps; refused: Map<string, Caller>; done: Promise<void> };
+  /** Gives a round that begins after the call. */
+  next?: () => Promise<void>;
+  /** What that round will work with. */
+  upcoming?: { deps: WatchDeps; refused: Map<string, Caller> };
   /** The losses that requests have reported since the last scheduled round, under this policy. */
   reported: { policy?: Policy; keys: Set<string> };
   warnings: UnresolvedWarnings;
@@ -82,7 +84,7 @@ export function roundTimesOf(directory: Directory): Pick<RoundTimes, 'lastSecond
 export function watchDomain(deps: WatchDeps, directory: Directory, isOurs = true): Promise<void> {
   const { reported, follower } = roundsOf(directory);
   reported.keys.clear();
-  return follower ? follower.turn(deps, isOurs) : nextRound(deps, directory).done;
+  return follower ? follower.turn(deps, isOurs) : nextRound(deps, directory);
 }
 
 /** The same, for the domains that have held losses. */
@@ -108,7 +110,7 @@ export async function reportLoss(
   if (keys.has(key) || !(await hasAnyToLose())) return;
   if ((await store.heldLosses.find(sub, clientId))?.state === 'held') return;
 
-  const round = rounds.follower?.report(deps, sub, caller) ?? nextRoundWith(deps, directory, sub, caller);
+  const round = rounds.follower?.report(deps, sub, caller) ?? nextRound(deps, directory, { sub, caller });
   const outcome = async (): Promise<void> => {
     await round.catch((error) => log.warn({ reason: messageOf(error), sub }, 'a loss is left to the watch'));
     // What a round has spared for a group that can't be found must not start one with every request.
@@ -119,7 +121,6 @@ export async function reportLoss(
 
 function roundsOf(directory: Directory): Rounds {
   const rounds = roundsByDirectory.get(directory) ?? {
-    last: Promise.resolve(),
     reported: { keys: new Set() },
     warnings: new UnresolvedWarnings(),
     times: new RoundTimes(directory.name),
@@ -128,23 +129,16 @@ function roundsOf(directory: Directory): Rounds {
   return rounds;
 }
 
-function nextRoundWith(deps: WatchDeps, directory: Directory, sub: string, caller: Caller): Promise<void> {
-  const round = nextRound(deps, directory);
-  round.refused.set(sub, caller);
-  return round.done;
-}
-
-/** A round that begins after this call. */
-function nextRound(deps: WatchDeps, directory: Directory): NonNullable<Rounds['next']> {
+function nextRound(deps: WatchDeps, directory: Directory, refusal?: { sub: string; caller: Caller }): Promise<void> {
   const rounds = roundsOf(directory);
-  if (rounds.next) return Object.assign(rounds.next, { deps });
-  const run = async (): Promise<void> => {
-    rounds.next = undefined;
-    const round = new WatchRound(next.deps, directory, next.refused);
-    await round.run().finally(() => rounds.warnings.note(next.deps.log, round.census));
-  };
-  const next = { deps, refused: new Map<string, Caller>(), done: rounds.last.then(run) };
-  rounds.next = next;
-  rounds.last = next.done.catch(() => undefined);
-  return next;
+  rounds.upcoming = { deps, refused: rounds.upcoming?.refused ?? new Map() };
+  if (refusal) rounds.upcoming.refused.set(refusal.sub, refusal.caller);
+  rounds.next ??= sharedRuns(async () => {
+    const { upcoming } = rounds;
+    rounds.upcoming = undefined;
+    if (!upcoming) return;
+    const round = new WatchRound(upcoming.deps, directory, upcoming.refused);
+    await round.run().finally(() => rounds.warnings.note(upcoming.deps.log, round.census));
+  });
+  return rounds.next();
 }

@@ -1,8 +1,9 @@
+import { oneAtATime } from '../directory/waiting.js';
 import type { Database, Sql, Statement, Value, Work } from './database.js';
 
 /** The database for admins' work. Its reads are in the background, and its writes take one connection between them. */
 export class AdminDatabase implements Database {
-  private writes: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = oneAtATime();
 
   constructor(private readonly database: Database) {}
 
@@ -36,11 +37,5 @@ export class AdminDatabase implements Database {
 
   close(): Promise<void> {
     return this.database.close();
-  }
-
-  private inTurn<T>(write: () => Promise<T>): Promise<T> {
-    const result = this.writes.then(write);
-    this.writes = result.catch(() => undefined);
-    return result;
   }
 }

@@ -112,13 +112,12 @@ export class Grants {
     const grant = { ...next, expiresAt: Math.max(next.expiresAt, earliest) };
     const now = this.now();
     const effects = [addingToken(grant.id, { ...token, expiresAt: Math.max(token.expiresAt, earliest) })];
-    if (grant.sessionId !== undefined) {
-      if (spent.kind === 'code') effects.push(addingApp(grant.sessionId, grant.clientId));
-      const isActivity = spent.kind === 'code' || grant.state === 'bound';
-      if (isActivity) effects.push(keepingAlive(grant.sessionId, now, sessionIdleMs, isBehind));
-    }
+    const { sessionId } = grant;
+    const keepAlive = sessionId === undefined ? undefined : keepingAlive(sessionId, now, sessionIdleMs, isBehind);
+    if (sessionId !== undefined && spent.kind === 'code') effects.push(addingApp(sessionId, grant.clientId));
+    if (keepAlive && spent.kind === 'refresh-token' && grant.state === 'bound') effects.push(keepAlive);
     const isSaved = await (spent.kind === 'code'
-      ? this.redeem(grant, now, effects)
+      ? this.redeem(grant, now, effects, keepAlive)
       : this.refresh(grant, spent, token, now, effects));
     if (isSaved) return 'advanced';
     const ending: Statement = [`delete from grants where id = ? and ${IS_LIVE} and ${GO_AHEAD}`, grant.id, now, now];
@@ -139,12 +138,13 @@ export class Grants {
     await this.database.write(grant.authentication.sub, (sql) => sql.run('delete from grants where id = ?', grant.id));
   }
 
-  private async redeem(grant: Grant, now: number, effects: Statement[]): Promise<boolean> {
+  /** Only `keepAlive` can tell that the session ended while this waited for the lock. */
+  private async redeem(grant: Grant, now: number, effects: Statement[], keepAlive?: Statement): Promise<boolean> {
     const redeeming = saving(grant, [`state = 'pending' and ${IS_LIVE}`, now, now]);
-    const counts = await this.database.writeAtOnce(grant.authentication.sub, redeeming, ...effects);
+    const statements = [redeeming, ...effects, ...(keepAlive ? [keepAlive] : [])];
+    const counts = await this.database.writeAtOnce(grant.authentication.sub, ...statements);
     if (counts[0] === 0) return false;
-    // The last effect keeps the session alive. Only it can tell that the session ended while this waited for the lock.
-    const hasSession = counts.at(-1) === 1;
+    const hasSession = !keepAlive || counts[statements.indexOf(keepAlive)] === 1;
     if (!hasSession) await this.end(grant);
     return hasSession;
   }

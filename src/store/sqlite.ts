@@ -1,6 +1,7 @@
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { oneAtATime } from '../directory/waiting.js';
 import {
   type Database,
   type Sql,
@@ -32,7 +33,7 @@ export class SqliteStoreFile implements Database {
   private waiting: Job[] = [];
   private flushing?: Promise<void>;
   private log?: WriteAheadLog;
-  private backgroundReads: Promise<unknown> = Promise.resolve();
+  private readonly inBackground = oneAtATime();
   /** libsql may abort the process when a closed connection is used. */
   private closed = false;
 
@@ -84,9 +85,7 @@ export class SqliteStoreFile implements Database {
 
   /** A query holds up the whole process, so these run one by one, each when no request needs it. */
   readInBackground<T>(work: Work<T>): Promise<T> {
-    const result = this.backgroundReads.then(lull).then(() => this.read(work));
-    this.backgroundReads = result.catch(() => undefined);
-    return result;
+    return this.inBackground(() => lull().then(() => this.read(work)));
   }
 
   /** Writes that arrive together, or while the disk is busy, share one commit and one sync. */

@@ -2,7 +2,7 @@
 import { Client } from 'ldapts';
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
-import { compilePolicy } from '../../dist/policy/decide.js';
+import { compilePolicy } from '../../dist/policy/policy.js';
 import { closeServices, openServices } from '../../dist/server/open-services.js';
 import { reportLoss, roundTimesOf, stopWatching, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
 import { adminOf } from '../lab/domain.js';

@@ -8,7 +8,7 @@ import { changesIn } from '../../dist/admin/reports/changes.js';
 import { takeSnapshot } from '../../dist/admin/reports/snapshot.js';
 import { who } from '../../dist/admin/reports/who.js';
 import { parseConfig } from '../../dist/config/load.js';
-import { compilePolicy } from '../../dist/policy/decide.js';
+import { compilePolicy } from '../../dist/policy/policy.js';
 import { SnapshotSchedule } from '../../dist/server/snapshot-schedule.js';
 import { domainsFor } from '../../dist/services/domains.js';
 import { openStore } from '../../dist/store/store.js';

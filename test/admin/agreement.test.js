@@ -10,7 +10,7 @@ import { findPerson } from '../../dist/admin/people.js';
 import { plan } from '../../dist/admin/plan.js';
 import { loadConfig } from '../../dist/config/load.js';
 import { openDomains } from '../../dist/directory/domains.js';
-import { compilePolicy } from '../../dist/policy/decide.js';
+import { compilePolicy } from '../../dist/policy/policy.js';
 import { attributesFor } from '../../dist/services/domains.js';
 import { App, spaClient } from '../support/app.js';
 import { startGatehouse } from '../support/gatehouse.js';

@@ -2,7 +2,7 @@ import Router from '@koa/router';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
 import { addConsole } from '../../dist/pages/console/routes.js';
-import { compilePolicy } from '../../dist/policy/decide.js';
+import { compilePolicy } from '../../dist/policy/policy.js';
 import { startFileDirectory } from '../lab/file-directory.js';
 import { spaClient } from '../support/app.js';
 import { startGatehouse } from '../support/gatehouse.js';

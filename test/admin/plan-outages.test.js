@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { plan, summarizePlan } from '../../dist/admin/plan.js';
-import { compilePolicy } from '../../dist/policy/decide.js';
+import { compilePolicy } from '../../dist/policy/policy.js';
 import { parse } from '../config/fixtures.js';
 
 test("a plan is incomplete where a domain lists its own people, but not its groups for another's", async () => {

@@ -15,7 +15,7 @@ import pg from 'pg';
 import pino from 'pino';
 import { loadConfig } from '../../dist/config/load.js';
 import { guidText } from '../../dist/directory/wire/identifiers.js';
-import { compilePolicy } from '../../dist/policy/decide.js';
+import { compilePolicy } from '../../dist/policy/policy.js';
 import { closeServices, openServices } from '../../dist/server/open-services.js';
 import { stopWatching, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
 import { openDatabase } from '../../dist/store/store.js';

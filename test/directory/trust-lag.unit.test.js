@@ -4,7 +4,7 @@ import { diagnoseTrusts } from '../../src/admin/doctor/trusts.js';
 import { parseConfig } from '../../src/config/load.js';
 import { DirectoryUnavailable } from '../../src/directory/directory.js';
 import { Trusts } from '../../src/directory/trusts/trusts.js';
-import { compilePolicy } from '../../src/policy/decide.js';
+import { compilePolicy } from '../../src/policy/policy.js';
 import { WatchRound } from '../../src/sessions/watch-round.js';
 
 const facts = (name, number) => {

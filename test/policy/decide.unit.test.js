@@ -3,7 +3,8 @@ import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { parseConfig } from '../../src/config/load.js';
 import { dnKey } from '../../src/directory/dn.js';
-import { compilePolicy, decide } from '../../src/policy/decide.js';
+import { decide } from '../../src/policy/decide.js';
+import { compilePolicy } from '../../src/policy/policy.js';
 
 const SEED = { seed: 20_250_114, numRuns: 150 };
 const DOMAINS = ['corp.example', 'emea.example'].map((name) => ({ name, username: 'svc', password: 'pw' }));

@@ -5,7 +5,8 @@ import { ruleVerdicts } from '../../src/admin/rule-verdicts.js';
 import { setRoleGroups } from '../../src/config/edit.js';
 import { DirectoryUnavailable } from '../../src/directory/directory.js';
 import { matchesGroupName } from '../../src/directory/names.js';
-import { compilePolicy, decide } from '../../src/policy/decide.js';
+import { decide } from '../../src/policy/decide.js';
+import { compilePolicy } from '../../src/policy/policy.js';
 import { BASE, parse, refusal } from '../config/fixtures.js';
 
 const group = (name) => ({ id: name, name });

@@ -2,7 +2,7 @@ import type { ClaimMapping, Config } from '../../config/config.js';
 import type { AllowlistStore } from '../../directory/controller-allowlist.js';
 import type { Directory, Domains, Identity } from '../../directory/directory.js';
 import type { Log } from '../../log/log.js';
-import { compilePolicyInTurns, type Policy } from '../../policy/decide.js';
+import { compilePolicyInTurns, type Policy } from '../../policy/policy.js';
 import { domainsFor } from '../../services/domains.js';
 import { largeAttributeOf } from './claims.js';
 

@@ -1,5 +1,5 @@
 import type { Identity } from '../../directory/directory.js';
-import { compilePolicyInTurns } from '../../policy/decide.js';
+import { compilePolicyInTurns } from '../../policy/policy.js';
 import { causeOf } from '../../policy/refusals.js';
 import type { AccessRecord, Holding, HoldingChange } from '../../store/access-history.js';
 import { type AccessRules, accessRulesOf, configUnder } from './access-rules.js';

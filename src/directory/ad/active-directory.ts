@@ -28,11 +28,9 @@ import { type HomeAccount, homeAccount, TRUST_ATTRIBUTES } from '../trusts/token
 import type { Topology } from '../trusts/topology.js';
 import type { AcrossTrusts, GroupsEverywhere, Trusts } from '../trusts/trusts.js';
 import { mapInTurns } from '../waiting.js';
-import { BatchCache } from '../wire/batch-cache.js';
 import { Declined } from '../wire/connection.js';
 import type { Entry } from '../wire/entry.js';
 import { anyOf, equal, holding, named } from '../wire/filters.js';
-import { remembered } from '../wire/remembered.js';
 import { assertBase, isInScope, type Layout } from '../wire/scope.js';
 import { ServerDirectory } from '../wire/server-directory.js';
 import {
@@ -50,7 +48,8 @@ import { disabledAmong } from './disabled.js';
 import { AdGroups, directGroups, MEMBERSHIP_ATTRIBUTES } from './groups.js';
 import { readAdLayout } from './layout.js';
 import { bindAs, replacePassword } from './passwords.js';
-import { type AdPolicy, cautiousLockout, readDomainPolicy, readFineGrainedPolicy, refusalOf } from './policy.js';
+import { AdPolicies } from './policies.js';
+import { refusalOf } from './policy.js';
 import { readReplicaEntry } from './replica-read.js';
 import { METADATA, versionsOf } from './replication-data.js';
 import { passwordBarsOf, RESTRICTION_ATTRIBUTES } from './restrictions.js';
@@ -77,11 +76,7 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
   readonly #foreign = new ForeignMembers(this.name, this.servers, this.#groups, () => this.layout());
   /** Absent where no other Active Directory domain is listed. */
   readonly #across: AcrossTrusts | undefined;
-  readonly #fineGrainedPolicies = new BatchCache((dns) => this.#readFineGrainedPolicies(dns));
-  readonly #domainPolicy = remembered(60_000, async () => {
-    const { baseDn } = await this.describe();
-    return this.servers.read((connection) => readDomainPolicy(connection, baseDn));
-  });
+  readonly #policies = new AdPolicies(this.name, this.servers, () => this.layout(), this.context.warn);
 
   constructor(config: ActiveDirectoryConfig, context: DirectoryContext, trusts?: Trusts) {
     super(config, context, (connection) => readAdLayout(connection, config));
@@ -216,7 +211,7 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
     );
     if (outcome === 'forbidden') return { kind: 'refused', refusal: { code: 'not-allowed' } };
     if (outcome !== 'policy') return { kind: outcome };
-    return { kind: 'refused', refusal: refusalOf(await this.#policy(account), account, next, Date.now()) };
+    return { kind: 'refused', refusal: refusalOf(await this.#policies.of(account), account, next, Date.now()) };
   }
 
   unlock({ dn }: Account): Promise<boolean> {
@@ -224,12 +219,11 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
   }
 
   passwordRules(account: SignInAccount): Promise<PasswordRules | undefined> {
-    return this.#policy(account);
+    return this.#policies.of(account);
   }
 
-  async lockoutPolicy(account?: SignInAccount): Promise<LockoutPolicy | undefined> {
-    const policy = await this.#policy(account);
-    return policy || !account ? policy?.lockout : cautiousLockout((await this.#domainPolicy()).lockout, account);
+  lockoutPolicy(account?: SignInAccount): Promise<LockoutPolicy | undefined> {
+    return this.#policies.lockoutOf(account);
   }
 
   findGroups(references: readonly GroupReference[]): Promise<Group[][]> {
@@ -318,26 +312,5 @@ export class ActiveDirectory extends ServerDirectory implements Directory {
 
   #account(entry: Entry, { info }: Layout): Account {
     return adAccount(entry, { domain: this.name, netbiosName: info.netbiosName }, this.context.attributes);
-  }
-
-  /** Undefined: a fine-grained policy applies, and can't be read. */
-  async #policy(account: SignInAccount | undefined): Promise<AdPolicy | undefined> {
-    const [fineGrained] = await this.#fineGrainedPolicies.get(account?.policyDn ? [account.policyDn] : []);
-    return account?.policyDn ? fineGrained?.policy : this.#domainPolicy();
-  }
-
-  async #readFineGrainedPolicies(dns: string[]): Promise<Map<string, { policy?: AdPolicy }>> {
-    const policies = new Map<string, { policy?: AdPolicy }>();
-    for (const dn of dns) {
-      const policy = await this.servers.read((connection) => readFineGrainedPolicy(connection, dn));
-      if (!policy) {
-        this.context.warn("a fine-grained password policy can't be read, so a strict one is assumed", {
-          domain: this.name,
-          policy: dn,
-        });
-      }
-      policies.set(dn, { policy });
-    }
-    return policies;
   }
 }

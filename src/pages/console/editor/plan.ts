@@ -4,7 +4,7 @@ import { groupByChange, plan, summarizePlan } from '../../../admin/plan.js';
 import { areCurrent } from '../../../config/config-files.js';
 import { type WriteOutcome, writeConfigText } from '../../../config/edit.js';
 import { DirectoryUnavailable } from '../../../directory/directory.js';
-import { compilePolicyInTurns } from '../../../policy/decide.js';
+import { compilePolicyInTurns } from '../../../policy/policy.js';
 import { announceChange } from '../../../services/config-audit.js';
 import { hashClientSecret, newSecret } from '../../../store/secrets.js';
 import type { Form } from '../../../web/forms.js';
