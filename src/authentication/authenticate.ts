@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Caller } from '../audit/audit.js';
 import type { NamedEvent } from '../audit/events.js';
+import type { ClientConfig } from '../config/config.js';
 import type { Account, Directory, Identity, PasswordCheck } from '../directory/directory.js';
 import { canonicalName } from '../directory/names.js';
 import { isSendable } from '../directory/password.js';
@@ -8,9 +9,15 @@ import { accountProblem } from '../policy/account-status.js';
 import { uniqueName } from '../policy/claims.js';
 import { isConcealed, type Reason } from '../policy/refusals.js';
 import type { Needs } from '../services/services.js';
-import { confirmVerdict, currentAccount, type ReadPersonDeps, readPerson, recollect } from '../sessions/read-person.js';
+import {
+  confirmVerdict,
+  currentAccount,
+  type Occasion,
+  type ReadPersonDeps,
+  readPerson,
+  recollect,
+} from '../sessions/read-person.js';
 import type { Authentication } from '../store/authentication.js';
-import type { Recollection } from '../store/known-states.js';
 import { type FailureLimit, failedNamesOf } from './address-limit.js';
 import { clearShield, type LockoutShieldDeps, shielded } from './lockout-shield.js';
 
@@ -29,6 +36,8 @@ export interface PasswordAttempt extends Attempt {
   typed: string;
   password: string;
   knowsBrowser(sub: string): boolean;
+  /** For a sign-in that opens no session, and so no app but this. */
+  onlyFor?: ClientConfig;
 }
 
 export type Authenticated =
@@ -121,7 +130,10 @@ async function tryPassword(
   if (check.kind !== 'accepted') return { kind: 'refused', reason: reasonOf(check, account), account };
 
   const wasQuick = deps.now() - readAt < RECOLLECTION_MS;
-  const outcome = await readAccepted(deps, directory, account.sub, ['pwd'], wasQuick ? stillKnown : undefined);
+  const outcome = await readAccepted(deps, directory, account.sub, ['pwd'], {
+    signsInTo: attempt.onlyFor && [attempt.onlyFor],
+    recollection: wasQuick ? stillKnown : undefined,
+  });
   // The time from before the bind: a change made since then must end this sign-in too.
   if (outcome.kind === 'accepted') outcome.authentication.passwordChangedAt = account.passwordChangedAt;
   return outcome;
@@ -132,9 +144,9 @@ async function readAccepted(
   directory: Directory,
   sub: string,
   amr: string[],
-  recollection?: Recollection,
+  { signsInTo = deps.config.clients, recollection }: Occasion = {},
 ): Promise<Authenticated> {
-  const { identity, absence } = await readPerson(deps, directory, sub, 'sign-in', recollection);
+  const { identity, absence } = await readPerson(deps, directory, sub, { signsInTo, recollection });
   if (!identity) return { kind: 'refused', reason: absence };
   const problem = accountProblem(identity, deps.now());
   if (problem) return { kind: 'refused', reason: problem, account: identity };

@@ -2,6 +2,7 @@ import type { Config } from '../config/config.js';
 import { loadConfigAside } from '../config/run-task.js';
 import { configStamper } from '../config/watch.js';
 import type { ProcessMiddleware } from '../server/app.js';
+import { limitHeapGrowth } from './heap.js';
 
 // Polling also sees a file that is replaced by rename or through a link, as editors and Kubernetes do.
 const POLL_MS = 500;
@@ -43,6 +44,7 @@ export async function runServer(load: () => Config, options: RunOptions = {}): P
   }, POLL_MS).unref();
 
   const { log, server } = await starting;
+  limitHeapGrowth();
   options.started?.(config);
   await stopped;
   stopping = true;

@@ -1,9 +1,13 @@
 import { isIP } from 'node:net';
 import ipaddr from 'ipaddr.js';
 
+let last = { issuer: '', basePath: '' };
+
 /** The path that a proxy serves the issuer under: empty, or like `/login`. */
 export function basePathOf(issuer: string): string {
-  return new URL(issuer).pathname.replace(/\/$/, '');
+  // Every cookie asks for it.
+  if (issuer !== last.issuer) last = { issuer, basePath: new URL(issuer).pathname.replace(/\/$/, '') };
+  return last.basePath;
 }
 
 /** Whether a host name or address (IPv6 with or without brackets) can only mean this machine. */

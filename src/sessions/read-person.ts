@@ -1,3 +1,4 @@
+import type { ClientConfig } from '../config/config.js';
 import {
   type Directory,
   DirectoryUnavailable,
@@ -33,6 +34,12 @@ export type Reading<Person = Identity> = {
   | { identity?: undefined; absence: Absence; isRecalled: boolean }
 );
 
+export interface Occasion {
+  /** For a sign-in: the apps that it may open. */
+  signsInTo?: readonly ClientConfig[];
+  recollection?: Recollection;
+}
+
 type Replicated = Directory & Required<Pick<Directory, 'readReplica'>>;
 
 const MOST_OTHERS_ASKED = 4;
@@ -50,8 +57,7 @@ export async function readPerson(
   deps: ReadPersonDeps,
   directory: Directory,
   sub: string,
-  occasion: 'sign-in' | 'recheck' = 'recheck',
-  recollection?: Recollection,
+  { signsInTo = [], recollection }: Occasion = {},
 ): Promise<Reading> {
   if (!isReplicated(directory)) {
     const identity = await directory.read(sub);
@@ -59,7 +65,7 @@ export async function readPerson(
   }
   const { known } = recollection ?? (await recollect(deps, directory, sub));
   // Leaving a group and joining it again leaves no trace in the person. It matters where a role lets them in.
-  const allGroups = occasion === 'sign-in' && deps.config.clients.some((client) => client.allow);
+  const allGroups = signsInTo.some((client) => client.allow);
   if (known && !known.isAging && !allGroups) {
     const identity = await directory.read(sub, { versions: true });
     if (identity && agreesWith(known.state, valuesOf(deps, identity), identity.versions)) {

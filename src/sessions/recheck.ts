@@ -26,7 +26,7 @@ export async function recheck(
   const directory = deps.domains.get(authentication.domain);
   if (!directory) return { outcome: 'deny', refusal: { code: 'domain-removed' } };
   const { sub } = authentication;
-  const { identity, absence } = await readPerson(deps, directory, sub, 'recheck', recollection);
+  const { identity, absence } = await readPerson(deps, directory, sub, { recollection });
   const { caller } = request;
   const decision = identity ? await decideAgain(deps, identity, authentication, request) : absenceOf(absence);
   if (decision.outcome === 'allow' || !decision.loss) return decision;

@@ -1,4 +1,5 @@
 import type { Needs } from '../services/services.js';
+import type { Uses } from '../store/access.js';
 import type { Counted } from './census.js';
 
 /** For a slow write, and for the clocks of other instances. */
@@ -11,7 +12,7 @@ export class Roster {
   readonly #dueAt = new Map<string, number>();
   #passes = 0;
   #askedAt: number;
-  #uses = new Set<string>();
+  #uses: Uses = new Map();
 
   constructor(now: number) {
     this.#askedAt = now;
@@ -60,14 +61,14 @@ export class Roster {
   async takeActive({ store, now }: Needs<'now' | 'store.access'>, domain: string): Promise<string[]> {
     const askedAt = now();
     const since = Math.min(this.#askedAt, askedAt) - USE_OVERLAP_MS;
-    const [uses, active] = [new Set<string>(), new Set<string>()];
-    for (const { sub, at } of await store.access.usesSince(since, domain)) {
-      const use = `${sub} ${at}`;
-      uses.add(use);
-      if (!this.#uses.has(use)) active.add(sub);
+    const uses = await store.access.usesSince(since, domain);
+    const active: string[] = [];
+    for (const [sub, times] of uses) {
+      const known = new Set(this.#uses.get(sub));
+      if (times.some((at) => !known.has(at))) active.push(sub);
     }
     this.#askedAt = askedAt;
     this.#uses = uses;
-    return [...active];
+    return active;
   }
 }

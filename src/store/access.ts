@@ -18,7 +18,7 @@ export type Revocation =
   /** Whatever a second factor vouched for, outside one session. */
   | { kind: 'second-factor'; exceptSessionId: string };
 
-const SCANNED_AT_ONCE = 20_000;
+const SCANNED_AT_ONCE = 10_000;
 
 export interface Revoked {
   sessions: number;
@@ -36,6 +36,9 @@ export interface SignedInPerson {
   undatedAuthAt?: number;
   clientIds: Set<string>;
 }
+
+/** Times, by `sub`. */
+export type Uses = Map<string, number[]>;
 
 /** A person's sessions and grants, taken together. */
 export class Access {
@@ -98,17 +101,22 @@ export class Access {
    * When people of a domain last signed in or used an app, for each session and grant in which that is later.
    * It goes through both tables, as an index on that time would slow down every refresh.
    */
-  async usesSince(since: number, domain: string): Promise<Use[]> {
-    const usesIn = async (table: string): Promise<Use[]> => {
-      const uses: Use[][] = [];
+  async usesSince(since: number, domain: string): Promise<Uses> {
+    const uses: Uses = new Map();
+    const addFrom = async (table: string): Promise<void> => {
       for await (const [slice, ...bounds] of this.slicesOf(table)) {
         const text = `select sub, coalesce(last_used_at, auth_at) as at from ${table}
           where ${slice} and coalesce(last_used_at, auth_at) > ? and domain = ?`;
-        uses.push(await this.database.read((sql) => sql.all<Use>(text, ...bounds, since, domain)));
+        const rows = await this.database.read((sql) => sql.all<Use>(text, ...bounds, since, domain));
+        for (const { sub, at } of rows) {
+          const times = uses.get(sub);
+          if (times) times.push(at);
+          else uses.set(sub, [at]);
+        }
       }
-      return uses.flat();
     };
-    return (await Promise.all(['sessions', 'grants'].map(usesIn))).flat();
+    await Promise.all(['sessions', 'grants'].map(addFrom));
+    return uses;
   }
 
   /** A query of SQLite's holds up the process. In the order of its rows it is much faster than by an index. */

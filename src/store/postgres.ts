@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { PostgresConfig } from '../config/config.js';
 import type { Log } from '../log/log.js';
 import { type Database, type Sql, type Statement, StoreUnavailable, type Value, type Work } from './database.js';
@@ -88,14 +89,16 @@ export class PostgresDatabase implements Database {
     const close = (): void => {
       if (this.waiting?.statements === statements) this.waiting = undefined;
     };
-    const outcomes = runOn(this.pool, async (sql) => {
+    const send = async (sql: Statements): LookUps['outcomes'] => {
       close();
       // One that is wrong fails alone. An outage fails all, so that the connection is given up.
       const settled = await Promise.allSettled(statements.map((statement) => sql.alone(statement)));
       for (const one of settled)
         if (one.status === 'rejected' && one.reason instanceof StoreUnavailable) throw one.reason;
       return settled;
-    });
+    };
+    // The requests that have arrived together are all read first, so that their look-ups share the trip.
+    const outcomes = nextTurn().then(() => runOn(this.pool, send));
     outcomes.catch(close);
     return { statements, outcomes };
   }

@@ -13,25 +13,30 @@ const corp = labDomain('corp');
 const PATIENCE = { timeout: 20_000 };
 const wiki = webClient({ grants: ['password'] });
 const importer = serviceClient({ apis: [API] });
-let counter, open, guarded, ann, team;
+let counter, open, guarded, mixed, ann, team;
 
 beforeAll(async () => {
   ann = await corp.addUser();
   team = await corp.addGroup({ members: [ann] });
   const payroll = await corp.addGroup({ members: [team] });
   counter = await startSickController(corp, () => undefined);
-  const start = (client) =>
+  const start = (...clients) =>
     startGatehouse({
       watch: NO_WATCH,
       domains: [corp.config({ urls: [counter.url] })],
       roles: { payroll: payroll.name },
       apis: [{ id: API }],
-      clients: [client, importer],
+      clients: [...clients, importer],
     });
-  [open, guarded] = await Promise.all([start(wiki), start({ ...wiki, allow: ['payroll'] })]);
+  const allow = ['payroll'];
+  [open, guarded, mixed] = await Promise.all([
+    start(wiki),
+    start({ ...wiki, allow }),
+    start(wiki, webClient({ id: 'other', allow })),
+  ]);
 });
 
-afterAll(() => Promise.all([open?.stop(), guarded?.stop(), counter?.stop()]));
+afterAll(() => Promise.all([open?.stop(), guarded?.stop(), mixed?.stop(), counter?.stop()]));
 
 function nameOf({ isBind, bytes }) {
   if (isBind) return 'bind';
@@ -66,14 +71,15 @@ test('a refresh is one read', async () => {
   await operationsOf(async () => (tokens = await app.refresh(tokens))).toBe('read');
 });
 
-test('a password grant takes four operations, and five once an app has an allow list', async () => {
+test('a password grant takes four operations, and five for an app with an allow list', async () => {
   await operationsOf(() => new App(open, wiki).password(ann)).toBe('find ping bind read');
+  await operationsOf(() => new App(mixed, wiki).password(ann)).toBe('find ping bind read');
   await operationsOf(() => new App(guarded, wiki).password(ann)).toBe('find ping bind read date-groups');
 });
 
-test('a browser sign-in adds a read for the code', async () => {
+test('a browser sign-in adds a read for the code, and dates the groups if any app has an allow list', async () => {
   await operationsOf(() => new App(open, wiki).signIn(ann)).toBe('find ping bind read read');
-  await operationsOf(() => new App(guarded, wiki).signIn(ann)).toBe('find ping bind read date-groups read');
+  await operationsOf(() => new App(mixed, wiki).signIn(ann)).toBe('find ping bind read date-groups read');
 });
 
 test('a sign-in gets back only the groups that have changed since they were dated', async () => {

@@ -395,11 +395,9 @@ describe.each(Object.keys(BACK_ENDS).filter((name) => !MISSING[name]))('%s', (na
     await store.sessions.join(joining.session, 'wiki', 24 * HOUR);
     await store.grants.advance({ ...refreshing.grant, usedAt: now }, refreshOf(refreshing.token), newToken(), HOUR);
     const { session } = await addSession();
-    const used = [subs[1], subs[2], session.authentication.sub].map((sub) => ({ sub, at: now }));
-    const uses = await store.access.usesSince(since, domain);
-    expect(uses).toHaveLength(3);
-    expect(uses).toEqual(expect.arrayContaining(used));
-    expect(await store.access.usesSince(since, 'elsewhere')).toEqual([]);
+    const used = [subs[1], subs[2], session.authentication.sub].map((sub) => [sub, [now]]);
+    expect(await store.access.usesSince(since, domain)).toEqual(new Map(used));
+    expect(await store.access.usesSince(since, 'elsewhere')).toEqual(new Map());
   });
 
   test('instances that race for the first key agree', async () => {

@@ -5,7 +5,8 @@ const MOST_ENTRIES = 50_000;
 
 /** Values by key, kept for a minute. Misses are loaded together, and shared between concurrent callers. */
 export class BatchCache<Value extends object> {
-  readonly #values = new LRUCache<string, Value>({ max: MOST_ENTRIES, ttl: TTL_MS });
+  /** With `max`, each cache would take 2 MB while it is still empty. */
+  readonly #values = new LRUCache<string, Value>({ maxSize: MOST_ENTRIES, sizeCalculation: () => 1, ttl: TTL_MS });
   readonly #loading = new Map<string, Promise<ReadonlyMap<string, Value>>>();
   readonly #load: (keys: string[]) => Promise<ReadonlyMap<string, Value>>;
 

@@ -29,6 +29,7 @@ export const password: GrantHandler<Deps> = {
       caller,
       clientId: client.id,
       knowsBrowser: () => false,
+      onlyFor: client,
     });
     if (outcome.kind === 'refused') throw refusalOf(outcome.reason).unaudited();
 
