@@ -13,6 +13,15 @@ const IDLE_MS = 120_000;
 const FULL_SERVER_MS = 5000;
 const NO_ROOM = /max_client_conn|max_(db|user)_client_connections/;
 
+const SETTINGS = {
+  default_transaction_isolation: 'read committed',
+  client_min_messages: 'warning',
+  // A plan made while a table is nearly empty would go on reading all of it, until the table is next analysed.
+  enable_seqscan: 'off',
+  // Where no index serves, that setting makes a query look costly enough to compile.
+  jit: 'off',
+};
+
 const CLOSED = 'it is closed';
 const UNCONFIRMED = 'a commit was not confirmed by the synchronous standby';
 const REPLACED = 'has ceased to be the primary';
@@ -151,8 +160,7 @@ export class PostgresPool {
   private async prepare(client: pg.ClientBase, host: PostgresHost): Promise<Connection> {
     client.on('error', () => undefined);
     const { needsWrites } = this.hosts.url;
-    const settings = { default_transaction_isolation: 'read committed', client_min_messages: 'warning' };
-    const { hasPooler, takesWrites } = await greet(client, { ...this.timeouts, ...settings });
+    const { hasPooler, takesWrites } = await greet(client, { ...this.timeouts, ...SETTINGS });
     if (needsWrites && !takesWrites) throw new Error(READ_ONLY);
     if (!this.hosts.serves(host)) throw new Error(`${host.name} ${REPLACED}`);
     const connection: Connection = { hasPooler };

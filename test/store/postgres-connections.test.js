@@ -40,6 +40,14 @@ test('our limits hold, also through a TCP proxy, and those of the URL go first',
   expect(await ask(connect(`${url}?statement_timeout=700`), SETTINGS)).toEqual([{ ...OURS, statement: '700ms' }]);
 });
 
+test('a look-up that is planned while its table is empty still goes by the index', async () => {
+  const database = connect(await postgres.createDatabase());
+  await database.open();
+  await ask(database, 'analyze');
+  const plan = await database.lookUp("explain select * from sessions where cookie_hash = 'a'");
+  expect(JSON.stringify(plan)).toContain('sessions_cookie_hash_key');
+});
+
 test('no more connections are opened than are set, or than the server has room for', async () => {
   const busy = async (database) => {
     const rows = await times(12, () => ask(database, 'select pg_backend_pid() as pid, pg_sleep(0.02)'));
