@@ -27,11 +27,13 @@ export function withShortcuts(
     if (!shortcut) return usual(request, response);
     try {
       const headers = shortcut.answer(request, addressOf(request, isTrusted));
-      if (headers) response.writeHead(200, { ...headers, 'Cache-Control': 'no-store', 'Content-Length': 0 }).end();
+      if (headers) response.writeHead(200, { ...headers, 'Cache-Control': 'no-store', 'Content-Length': 0 });
     } catch {
       // The usual way meets the same fault, and logs it. Here it would end the process.
     }
     if (!response.headersSent) return usual(request, response);
+    // A write wakes the proxy, which may take this core. So the other requests that have arrived are read first.
+    setImmediate(() => response.end());
     return observe?.(shortcut.label, (performance.now() - started) / 1000);
   };
 }
