@@ -1,7 +1,7 @@
 import { hostname } from 'node:os';
 import type { Config } from '../config/config.js';
 import { listSettingsInSteps, type Setting } from '../config/settings-list.js';
-import { inTurns, mapInTurns, pacer } from '../directory/waiting.js';
+import { inTurns, mapInTurns, oneAtATime, pacer } from '../directory/waiting.js';
 import { messageOf } from '../log/log.js';
 import type { RecordedSetting, SettingsRecord } from '../store/recorded-settings.js';
 import type { Needs } from './services.js';
@@ -36,7 +36,7 @@ const OF_INSTANCE = /^(listen\.(host|port|tls)|metrics\.\w+|store|domains\..+\.(
 export class ConfigAudit {
   private readonly waiting: Config[] = [];
   private seen?: Settings;
-  private turn: Promise<void> = Promise.resolve();
+  private readonly inTurn = oneAtATime();
 
   /** Call it at the start, and after each reload. It never throws: what an outage holds up waits for `catchUp`. */
   note(deps: ConfigAuditDeps): Promise<void> {
@@ -47,14 +47,12 @@ export class ConfigAudit {
   }
 
   catchUp(deps: ConfigAuditDeps): Promise<void> {
-    const work = this.turn.then(async () => {
+    return this.inTurn(async () => {
       for (let [config] = this.waiting; config; [config] = this.waiting) {
         await this.record(deps, config);
         this.waiting.shift();
       }
     });
-    this.turn = work.catch(() => undefined);
-    return work;
   }
 
   private async record(deps: ConfigAuditDeps, config: Config): Promise<void> {

@@ -69,10 +69,10 @@ test('a password grant takes 4', async () => {
   expect(await tripsOf(() => app.password(ann))).toBeOneOf([4, 5]);
 });
 
-test('a browser sign-in takes 13 to its first token, and a person’s very first one more', async () => {
-  expect(await tripsOf(() => app.signIn(ann))).toBeOneOf([13, 14]);
+test('a browser sign-in takes 12 to its first token, and a person’s very first one more', async () => {
+  expect(await tripsOf(() => app.signIn(ann))).toBeOneOf([12, 13]);
   const newcomer = await corp.addUser();
-  expect(await tripsOf(() => app.signIn(newcomer))).toBeOneOf([14, 15]);
+  expect(await tripsOf(() => app.signIn(newcomer))).toBeOneOf([13, 14]);
 });
 
 test('a further app takes 6 from a browser that is signed in', async () => {

@@ -3,7 +3,6 @@ import { IDENTITY_SCOPES } from '../../config/clients.js';
 import { languagesOf } from '../../config/languages.js';
 import { basePathOf } from '../../config/urls.js';
 import { mapInTurns, pacer } from '../../directory/waiting.js';
-import { currentSession } from '../../web/browser.js';
 import type { Site } from '../../web/responses.js';
 import { createAdapter } from './adapter.js';
 import { authorizationSettings } from './authorization.js';
@@ -13,10 +12,10 @@ import { registerGrants } from './grants/register.js';
 import { allowIntranetRedirects, compareSecretsWith } from './internals/clients.js';
 import { acceptHintsOfAnyKey } from './internals/key-hints.js';
 import { detectReplaysWith } from './internals/replay.js';
-import { lendSessions } from './internals/sessions.js';
 import { CODE_SECONDS, DEVICE_CODE_SECONDS } from './new-grant.js';
 import { finishResponses } from './responses.js';
 import { ROUTES } from './routes.js';
+import { connectSessions } from './sessions.js';
 import { MULTI_FACTOR_ACR, SINGLE_FACTOR_ACR } from './tokens.js';
 
 const SIGN_IN_SECONDS = 3600;
@@ -35,11 +34,7 @@ export async function createProvider(site: Site, isSecretOf: SecretChecker): Pro
   provider.proxy = true;
   finishResponses(provider, site);
   registerGrants(provider, site);
-  lendSessions(provider, async (koa) => {
-    const ctx = koa as ProtocolContext;
-    ctx.state.session = await currentSession(site, ctx);
-    return ctx.state.session?.authentication.sub;
-  });
+  connectSessions(provider, site);
   compareSecretsWith(provider, isSecretOf);
   allowIntranetRedirects(provider);
   acceptHintsOfAnyKey(provider);
