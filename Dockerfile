@@ -19,7 +19,8 @@ RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates
   && install -d -o node -g node -m 700 /var/lib/gatehouse \
   && ln -s /opt/gatehouse/dist/bin/gatehouse.cjs /usr/local/bin/gatehouse
 COPY --from=build /opt/gatehouse /opt/gatehouse
-ENV NODE_ENV=production NODE_OPTIONS=--max-semi-space-size=8 GATEHOUSE_CONFIG=/etc/gatehouse/gatehouse.yaml
+ENV NODE_ENV=production GATEHOUSE_CONFIG=/etc/gatehouse/gatehouse.yaml
+ENV NODE_OPTIONS=--max-semi-space-size=8 MALLOC_ARENA_MAX=2
 USER node
 VOLUME /var/lib/gatehouse
 EXPOSE 4000

@@ -1,4 +1,5 @@
 // Gatehouse in turns with Keycloak, on one PostgreSQL server and one domain.
+import { startFloor } from './floor.js';
 import { CHANGES, freshnessOf, STALE } from './freshness.js';
 import { startGatehouse } from './gatehouse.js';
 import { startKeycloak } from './keycloak.js';
@@ -11,16 +12,16 @@ export const JVM_WARM_UP_SECONDS = 480;
 const WARM_UP_TURN_SECONDS = 5;
 const RESTARTS = 3;
 
-/** The loads alternate, so that the JVM compiles for their mix. Resolves to the wrong answers. */
-async function warmJvm(realms, { grants, warmUp, progress }) {
-  const loads = grants.flatMap((grant) => realms.map((realm) => ({ realm, grant })));
-  const passes = Math.ceil(warmUp / (loads.length * WARM_UP_TURN_SECONDS));
+/** The loads alternate, so that a runtime compiles for their mix. Resolves to the wrong answers. */
+async function warm(servers, secondsEach, { grants, progress }) {
+  const passes = Math.ceil(secondsEach / (grants.length * WARM_UP_TURN_SECONDS));
   const series = new Series();
   for (let pass = 1; pass <= passes; pass++) {
-    progress(`warming the JVM, ${pass} of ${passes}`);
-    for (const { realm, grant } of loads) await takeTurn(realm, grant, warmUp / passes / loads.length, series);
+    progress(`warming ${servers.map(({ name }) => name).join(', ')}: ${pass} of ${passes}`);
+    for (const grant of grants)
+      for (const server of servers) await takeTurn(server, grant, secondsEach / passes / grants.length, series);
   }
-  return series.failures > 0 ? [`Keycloak, ${series.failures} times in the warm-up: ${series.firstFailure}`] : [];
+  return series.failures > 0 ? [`${series.failures} times in the warm-up: ${series.firstFailure}`] : [];
 }
 
 /** The peak under the loads, then restarts on the database that they left. */
@@ -50,6 +51,7 @@ function rowsOf({ results, freshness, ours, theirs }) {
     head,
     ...section('Per second: median (range)', forEach(report.rateOf)),
     ...section('Gatehouse against (range; target)', [against('fresh'), against('cached')]),
+    ...section('The floor against (range)', [row(labelOf('fresh'), (all) => report.ratioOf(all.floor, all.fresh))]),
     ...section('p99, ms', forEach(report.latencyOf(0.99))),
     ...section('Tokens in an answer', forEach(report.answerOf)),
     ...Object.keys(freshness).flatMap(cpu),
@@ -77,13 +79,17 @@ export async function measureBesideKeycloak(options) {
   const { domain, postgres, grants, rounds, seconds, warmUp, profile, progress, keep } = options;
   progress('starting Keycloak');
   const keycloak = keep(await startKeycloak(domain, postgres));
-  const warmUpFailures = await warmJvm(keycloak.realms, options);
+  // One JVM serves both realms. Gatehouse joins for the second half, as V8 too goes on compiling for over a minute.
+  const secondsEach = warmUp / 2 / keycloak.realms.length;
+  const warmUpFailures = await warm(keycloak.realms, secondsEach, options);
   const gatehouse = keep(await startGatehouse(domain, { profile, postgres }));
   const contenders = [gatehouse, ...keycloak.realms];
-  const results = await runRounds(contenders, {
+  warmUpFailures.push(...(await warm(contenders, secondsEach, options)));
+  const floor = keep(await startFloor(domain));
+  const results = await runRounds([...contenders, floor], {
     grants,
     rounds,
-    warmUp: (each, grant, series) => each === gatehouse && takeTurn(each, grant, WARM_UP_TURNS * seconds, series),
+    warmUp: (each, grant, series) => takeTurn(each, grant, each === floor ? WARM_UP_TURNS * seconds : 1, series),
     turn: (each, grant, series) => takeTurn(each, grant, seconds, series),
     progress,
   });
@@ -99,7 +105,7 @@ export async function measureBesideKeycloak(options) {
   return {
     rows: rowsOf({ results, freshness, ours, theirs }),
     notes: [
-      `${keycloak.version}, warmed for ${warmUp} s. It rotates refresh tokens, as Gatehouse does. Its brute-force detection and event log are off, as by default; Gatehouse's are on.`,
+      `${keycloak.version} was warmed for ${warmUp} s, and Gatehouse for ${secondsEach} s. Keycloak rotates refresh tokens, as Gatehouse does. Its brute-force detection and event log are off, as by default; Gatehouse's are on.`,
       ...(isCold
         ? [`SHORT WARM-UP: under ${JVM_WARM_UP_SECONDS} s, the ratios flatter Gatehouse. Don't quote them.`]
         : []),

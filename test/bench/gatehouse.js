@@ -22,6 +22,7 @@ export const GUARDED_CLIENT = 'intranet';
 
 // As in the Dockerfile and the systemd unit.
 const MEMORY_FLAG = '--max-semi-space-size=8';
+const MEMORY_ENV = { MALLOC_ARENA_MAX: '2' };
 
 /** Writes the folder and the config, and starts nothing. */
 export async function prepareGatehouse(
@@ -68,7 +69,7 @@ export async function prepareGatehouse(
       }
       return false;
     };
-    pid = await workspace.start(process.execPath, args, { ready });
+    pid = await workspace.start(process.execPath, args, { ready, env: { ...process.env, ...MEMORY_ENV } });
     return performance.now() - started;
   }
 

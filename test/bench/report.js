@@ -46,6 +46,7 @@ export function ratioOf(series, other, target, { allowNoise = false } = {}) {
   const ratio = median(ratios);
   const isNoise = allowNoise && ratio < target && quantile(ratios, 0.75) >= target;
   const range = `${cut(Math.min(...ratios))}-${cut(Math.max(...ratios))}`;
+  if (target === undefined) return `${cut(ratio)} (${range})`;
   return `${cut(ratio)} (${range}; >= ${target})${isNoise ? ' noise' : verdict(ratio >= target)}`;
 }
 
