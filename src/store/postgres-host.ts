@@ -43,6 +43,7 @@ export class PostgresHost {
     return {
       connectionString: this.connectionString,
       stream,
+      fallback_application_name: 'gatehouse',
       keepAlive: true,
       keepAliveInitialDelayMillis: KEEP_ALIVE_MS,
       connectionTimeoutMillis: CONNECT_MS,

@@ -40,6 +40,11 @@ test('our limits hold, also through a TCP proxy, and those of the URL go first',
   expect(await ask(connect(`${url}?statement_timeout=700`), SETTINGS)).toEqual([{ ...OURS, statement: '700ms' }]);
 });
 
+test('connections carry our name, unless the URL gives another', async () => {
+  const nameAt = async (store) => (await ask(connect(store), 'show application_name'))[0].application_name;
+  expect([await nameAt(url), await nameAt(`${url}?application_name=sso`)]).toEqual(['gatehouse', 'sso']);
+});
+
 test('a look-up that is planned while its table is empty still goes by the index', async () => {
   const database = connect(await postgres.createDatabase());
   await database.open();
