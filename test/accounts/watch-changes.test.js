@@ -2,6 +2,8 @@
 import { Client } from 'ldapts';
 import { afterAll, afterEach, beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { loadConfig } from '../../dist/config/load.js';
+import { AdChangeFeed } from '../../dist/directory/ad/change-feed.js';
+import { EVERYONE } from '../../dist/directory/changes.js';
 import { compilePolicy } from '../../dist/policy/policy.js';
 import { closeServices, openServices } from '../../dist/server/open-services.js';
 import { reportLoss, roundTimesOf, stopWatching, takeTurn, watchDomain } from '../../dist/sessions/watch.js';
@@ -299,6 +301,16 @@ async function withOwnMapping(size) {
   await round();
   return { users, unmap: (more) => reconfigure({ roles: before, ...more }) };
 }
+
+test('where no changes can be followed, one loss takes two full passes', async () => {
+  const { user, team } = await department();
+  const feed = vi.spyOn(AdChangeFeed.prototype, 'next').mockResolvedValue(EVERYONE);
+  onTestFinished(() => feed.mockRestore());
+  await corp.removeMember(team, user);
+  await round();
+  expect(await hasApp(user)).toBe(false);
+  expect(fullPasses.mock.calls.filter(([after]) => after === '')).toHaveLength(2);
+});
 
 test('a loss that turns up just after its full pass has failed is not forgotten', async () => {
   const { users, unmap } = await withOwnMapping(1);
