@@ -36,7 +36,7 @@ export interface PasswordAttempt extends Attempt {
   typed: string;
   password: string;
   knowsBrowser(sub: string): boolean;
-  /** For a sign-in that opens no session, and so no app but this. */
+  /** For a sign-in that opens no session, and leaves a grant of this app alone. */
   onlyFor?: ClientConfig;
 }
 

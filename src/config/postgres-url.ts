@@ -58,10 +58,12 @@ export class PostgresUrl {
   get ignored(): string[] {
     const mode = this.parameter('sslmode');
     // After a bare & or ? in a password, the rest of it passes for a parameter.
-    const mayBeSecret = (name: string): boolean => this.parameter('password') !== undefined || name.includes('@');
-    const unknown = this.unknownPairs
-      .map(nameOf)
-      .map((name) => (mayBeSecret(name) ? 'a parameter is unknown' : unknownWord('parameter', name, PARAMETERS)));
+    const mayBeSecret =
+      this.pairs.map(nameOf).some((name) => /pas|pw/i.test(name) || nearestName(name, ['password'])) ||
+      this.unknownPairs.some((pair) => pair.includes('@') || !pair.includes('='));
+    const unknown = this.unknownPairs.map((pair) =>
+      mayBeSecret ? 'a parameter is unknown' : unknownWord('parameter', nameOf(pair), PARAMETERS),
+    );
     return mode && !SSL_MODES.includes(mode) ? [...unknown, unknownWord('sslmode', mode, SSL_MODES)] : unknown;
   }
 

@@ -71,6 +71,8 @@ const WORDING: Wording = {
   'groups-unconfirmed': ({ urls }) =>
     `its controllers don't all confirm this person's groups (${urls.join(', ')}), so a lost role ends nothing yet; ` +
     'repair replication, or list only the controllers that can be reached in "urls"',
+  'verdict-unconfirmed': ({ sub, verdict }) =>
+    `a controller refused a sign-in of the account ${sub} as ${verdict}, and a new read shows it as good`,
   'person-changing': ({ sub }) => `the account ${sub} kept changing while it was being read`,
 
   'not-active-directory': () => 'the server is not a domain controller; for others, set kind: ldap',

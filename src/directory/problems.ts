@@ -43,6 +43,7 @@ type ReplicationProblem =
   /** `witness` is the controller that had the newer answer. */
   | { code: 'controller-behind'; url: string; witness: string; aspects: readonly string[] }
   | { code: 'groups-unconfirmed'; urls: readonly string[] }
+  | { code: 'verdict-unconfirmed'; sub: string; verdict: 'disabled' | 'account-expired' }
   | { code: 'person-changing'; sub: string };
 
 type SettingsProblem =

@@ -230,8 +230,8 @@ export class Follower {
         else if (finding === 'held') this.#suspects.addHeld(sub);
         // The other pages of a failed read still arrive, and nothing would count them.
         else if (hasFailed) this.#unsettled.add(sub);
-        // The pass that counts them finds them again, and must not set off yet another.
-        else if (!walk.subs && this.#suspects.isUncounted(sub)) continue;
+        // The pass that counts them finds them again, and must not set off yet another. It does take over from the slow net.
+        else if (!walk.subs && !this.#isNetRunning && this.#suspects.isUncounted(sub)) continue;
         else if (this.#suspects.addUncounted(sub, deps.config.massLoss.people)) found.push(sub);
       }
       void this.#runRounds();

@@ -35,7 +35,7 @@ export type Reading<Person = Identity> = {
 );
 
 export interface Occasion {
-  /** For a sign-in: the apps that it may open. */
+  /** For a sign-in: the apps at which it may leave something that a loss would end. */
   signsInTo?: readonly ClientConfig[];
   recollection?: Recollection;
 }
@@ -64,8 +64,8 @@ export async function readPerson(
     return identity ? { identity, isLagging: false } : { absence: 'deleted', isRecalled: false, isLagging: false };
   }
   const { known } = recollection ?? (await recollect(deps, directory, sub));
-  // Leaving a group and joining it again leaves no trace in the person. It matters where a role lets them in.
-  const allGroups = signsInTo.some((client) => client.allow);
+  // Leaving a group and joining it again leaves no trace in the person. It matters where a role decides on entry.
+  const allGroups = signsInTo.some((client) => client.allow ?? client.deny);
   if (known && !known.isAging && !allGroups) {
     const identity = await directory.read(sub, { versions: true });
     if (identity && agreesWith(known.state, valuesOf(deps, identity), identity.versions)) {
@@ -116,7 +116,7 @@ export async function confirmVerdict(
   // An account that is about to expire may have done so by the controller's clock.
   const expiresSoon = kind === 'account-expired' && (identity?.expiresAt ?? Infinity) < deps.now() + CLOCK_SKEW_MS;
   if (!identity || identity.disabled || identity.expired || expiresSoon) return;
-  throw new DirectoryUnavailable(directory.name, { code: 'person-changing', sub: account.sub });
+  throw new DirectoryUnavailable(directory.name, { code: 'verdict-unconfirmed', sub: account.sub, verdict: kind });
 }
 
 /** The account for a change of password. That goes to a controller with the newest one, if the one that serves lacks it. */

@@ -103,6 +103,6 @@ test.each([
     return signIn();
   };
   await expect(signInWithFailoverTo(0)).rejects.toThrow(/may be behind/);
-  await expect(signInWithFailoverTo(1)).rejects.toThrow(/kept changing/);
+  await expect(signInWithFailoverTo(1)).rejects.toThrow(`as ${kind}, and a new read shows it as good`);
   expect(await signInWithFailoverTo(2)).toMatchObject({ kind: 'refused', reason: kind });
 });

@@ -68,6 +68,10 @@ test.each([
   ['sslmod=verify-full', ['the parameter "sslmod" is unknown (did you mean sslmode?)']],
   ['sslmode=verify_full', ['the sslmode "verify_full" is unknown (did you mean verify-full?)']],
   ['password=abc&hunter2', ['a parameter is unknown']],
+  ['password=&hunter2=x', ['a parameter is unknown']],
+  ['pasword=abc&hunter2=x', ['a parameter is unknown', 'a parameter is unknown']],
+  ['hunter=2&cd=@db', ['a parameter is unknown', 'a parameter is unknown']],
+  ['hunter2', ['a parameter is unknown']],
   ['hunter2@db', ['a parameter is unknown']],
   ['schema=public', ['the parameter "schema" is unknown']],
 ])('%s is accepted, and what has no effect is named', (query, ignored) => {

@@ -13,7 +13,7 @@ const corp = labDomain('corp');
 const PATIENCE = { timeout: 20_000 };
 const wiki = webClient({ grants: ['password'] });
 const importer = serviceClient({ apis: [API] });
-let counter, open, guarded, mixed, ann, team;
+let counter, open, guarded, mixed, denying, ann, team;
 
 beforeAll(async () => {
   ann = await corp.addUser();
@@ -24,19 +24,20 @@ beforeAll(async () => {
     startGatehouse({
       watch: NO_WATCH,
       domains: [corp.config({ urls: [counter.url] })],
-      roles: { payroll: payroll.name },
+      roles: { payroll: payroll.name, guest: 'Domain Guests' },
       apis: [{ id: API }],
       clients: [...clients, importer],
     });
   const allow = ['payroll'];
-  [open, guarded, mixed] = await Promise.all([
+  [open, guarded, mixed, denying] = await Promise.all([
     start(wiki),
     start({ ...wiki, allow }),
     start(wiki, webClient({ id: 'other', allow })),
+    start({ ...wiki, deny: ['guest'] }),
   ]);
 });
 
-afterAll(() => Promise.all([open?.stop(), guarded?.stop(), mixed?.stop(), counter?.stop()]));
+afterAll(() => Promise.all([open?.stop(), guarded?.stop(), mixed?.stop(), denying?.stop(), counter?.stop()]));
 
 function nameOf({ isBind, bytes }) {
   if (isBind) return 'bind';
@@ -71,9 +72,10 @@ test('a refresh is one read', async () => {
   await operationsOf(async () => (tokens = await app.refresh(tokens))).toBe('read');
 });
 
-test('a password grant takes four operations, and five for an app with an allow list', async () => {
+test('a password grant takes four operations, and five for an app with an allow or deny list', async () => {
   await operationsOf(() => new App(open, wiki).password(ann)).toBe('find ping bind read');
   await operationsOf(() => new App(mixed, wiki).password(ann)).toBe('find ping bind read');
+  await operationsOf(() => new App(denying, wiki).password(ann)).toBe('find ping bind read date-groups');
   await operationsOf(() => new App(guarded, wiki).password(ann)).toBe('find ping bind read date-groups');
 });
 
