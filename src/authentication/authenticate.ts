@@ -36,8 +36,8 @@ export interface PasswordAttempt extends Attempt {
   typed: string;
   password: string;
   knowsBrowser(sub: string): boolean;
-  /** For a sign-in that opens no session, and leaves a grant of this app alone. */
-  onlyFor?: ClientConfig;
+  /** The apps that the sign-in can reach. Default: all, as a session does. */
+  signsInTo?: readonly ClientConfig[];
 }
 
 export type Authenticated =
@@ -131,7 +131,7 @@ async function tryPassword(
 
   const wasQuick = deps.now() - readAt < RECOLLECTION_MS;
   const outcome = await readAccepted(deps, directory, account.sub, ['pwd'], {
-    signsInTo: attempt.onlyFor && [attempt.onlyFor],
+    signsInTo: attempt.signsInTo,
     recollection: wasQuick ? stillKnown : undefined,
   });
   // The time from before the bind: a change made since then must end this sign-in too.

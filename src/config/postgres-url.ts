@@ -56,14 +56,10 @@ export class PostgresUrl {
 
   /** What has no effect, as a slip in `sslmode` can leave TLS off. */
   get ignored(): string[] {
-    const mode = this.parameter('sslmode');
-    // After a bare & or ? in a password, the rest of it passes for a parameter.
-    const mayBeSecret =
-      this.pairs.map(nameOf).some((name) => /pas|pw/i.test(name) || nearestName(name, ['password'])) ||
-      this.unknownPairs.some((pair) => pair.includes('@') || !pair.includes('='));
     const unknown = this.unknownPairs.map((pair) =>
-      mayBeSecret ? 'a parameter is unknown' : unknownWord('parameter', nameOf(pair), PARAMETERS),
+      this.mayHoldPassword ? 'a parameter is unknown' : unknownWord('parameter', nameOf(pair), PARAMETERS),
     );
+    const mode = this.parameter('sslmode');
     return mode && !SSL_MODES.includes(mode) ? [...unknown, unknownWord('sslmode', mode, SSL_MODES)] : unknown;
   }
 
@@ -94,6 +90,15 @@ export class PostgresUrl {
     return this.pairs.filter((pair) => !PARAMETERS.includes(nameOf(pair)));
   }
 
+  /** After a bare & or ? in a password, the rest of it passes for a parameter. */
+  private get mayHoldPassword(): boolean {
+    const names = [...new URLSearchParams(this.pairs.join('&')).keys()];
+    return (
+      names.some((name) => /pas|pw/i.test(name) || nearestName(name, ['password'])) ||
+      this.pairs.some((pair) => !pair.includes('=') || (pair.includes('@') && nameOf(pair) !== 'user'))
+    );
+  }
+
   /** A bare / or ? in a password makes a part of it pass for a host, which would be looked up and shown. */
   private get hasCutPassword(): boolean {
     const rest = [this.path, ...this.unknownPairs];
@@ -116,6 +121,8 @@ function nameOf(pair: string): string {
 }
 
 function unknownWord(what: string, written: string, known: readonly string[]): string {
+  // After a wrong separator, such as a semicolon, the parameters that follow are part of it.
+  if (!/^[\w.-]+$/.test(written)) return `the ${what} is unknown`;
   const meant = nearestName(written, known);
   return `the ${what} ${JSON.stringify(written)} is unknown${meant ? ` (did you mean ${meant}?)` : ''}`;
 }

@@ -38,7 +38,8 @@ export class Follower {
   #needsRollCall = false;
   #hasChangedUnit = false;
   #lastFullPassAt: number | undefined;
-  #isNetRunning = false;
+  /** While the slow pass runs: the suspects whom a quick pass has taken up meanwhile. */
+  #net: Set<string> | undefined;
   #rounds: Promise<void> | undefined;
   #inRound: readonly string[] = [];
   #isStopped = false;
@@ -172,11 +173,11 @@ export class Follower {
 
   #startNetIfDue(): void {
     const { now } = this.deps;
-    if (this.#isNetRunning || Math.abs(now() - (this.#lastFullPassAt ?? now())) < NET_MS) return;
+    if (this.#net || Math.abs(now() - (this.#lastFullPassAt ?? now())) < NET_MS) return;
     if (!this.directory.followChanges) return;
-    this.#isNetRunning = true;
+    this.#net = new Set();
     const pass = this.#fullPass({ pagesAtOnce: 1 }).finally(() => {
-      this.#isNetRunning = false;
+      this.#net = undefined;
     });
     void this.#settle(pass, 'unexplained');
   }
@@ -230,8 +231,7 @@ export class Follower {
         else if (finding === 'held') this.#suspects.addHeld(sub);
         // The other pages of a failed read still arrive, and nothing would count them.
         else if (hasFailed) this.#unsettled.add(sub);
-        // The pass that counts them finds them again, and must not set off yet another. It does take over from the slow net.
-        else if (!walk.subs && !this.#isNetRunning && this.#suspects.isUncounted(sub)) continue;
+        else if (!walk.subs && this.#isBeingCounted(sub)) continue;
         else if (this.#suspects.addUncounted(sub, deps.config.massLoss.people)) found.push(sub);
       }
       void this.#runRounds();
@@ -247,6 +247,17 @@ export class Follower {
       this.#postpone([...(walk.subs ?? []), ...found], found);
       throw error;
     }
+  }
+
+  /**
+   * The full pass that counts a suspect finds them again, and must not set off yet another.
+   * They may be waiting for the slow pass, though, so while that runs, each is taken up once more.
+   */
+  #isBeingCounted(sub: string): boolean {
+    if (!this.#suspects.isUncounted(sub)) return false;
+    if (!this.#net || this.#net.has(sub)) return true;
+    this.#net.add(sub);
+    return false;
   }
 
   /** Never rejects. A few may be the first of many, so they wait until all changes so far are counted. */

@@ -35,7 +35,7 @@ export type Reading<Person = Identity> = {
 );
 
 export interface Occasion {
-  /** For a sign-in: the apps at which it may leave something that a loss would end. */
+  /** For a sign-in: the apps that it can reach. */
   signsInTo?: readonly ClientConfig[];
   recollection?: Recollection;
 }

@@ -417,6 +417,28 @@ test('a renamed group, a moved one and a rule that runs out are noticed', async 
   expect(fullPasses).not.toHaveBeenCalled();
 });
 
+test('a loss that the slow pass has found does not wait for its end once a quick pass runs', async () => {
+  const { user, team } = await department();
+  const { promise, resolve } = withResolvers();
+  const feed = vi.spyOn(AdChangeFeed.prototype, 'next').mockResolvedValue({ ...EVERYONE, isEveryone: false });
+  onTestFinished(async () => {
+    resolve({ signedIn: [] });
+    feed.mockRestore();
+    await round();
+  });
+  await corp.removeMember(team, user);
+  skew += 16 * 60_000;
+  stageFullPass([user], () => promise);
+  await round();
+  await eventually(() => fullPasses.mock.calls.length === 2);
+  expect(await hasApp(user)).toBe(true);
+
+  feed.mockResolvedValue(EVERYONE);
+  await round();
+  expect(await hasApp(user)).toBe(false);
+  expect(fullPasses.mock.calls.filter(([after]) => after === '')).toHaveLength(3);
+});
+
 test('everyone is read again every 15 minutes', async () => {
   skew += 15 * 60_000;
   await round();

@@ -72,6 +72,10 @@ test.each([
   ['pasword=abc&hunter2=x', ['a parameter is unknown', 'a parameter is unknown']],
   ['hunter=2&cd=@db', ['a parameter is unknown', 'a parameter is unknown']],
   ['hunter2', ['a parameter is unknown']],
+  ['%70assword=abc&hunter=2', ['a parameter is unknown', 'a parameter is unknown']],
+  ['hunter=2&options=9@db', ['a parameter is unknown']],
+  ['user=me@corp&schema=public', ['the parameter "schema" is unknown']],
+  ['sslmode=require;password=hunter2', ['the sslmode is unknown']],
   ['hunter2@db', ['a parameter is unknown']],
   ['schema=public', ['the parameter "schema" is unknown']],
 ])('%s is accepted, and what has no effect is named', (query, ignored) => {

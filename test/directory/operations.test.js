@@ -13,7 +13,7 @@ const corp = labDomain('corp');
 const PATIENCE = { timeout: 20_000 };
 const wiki = webClient({ grants: ['password'] });
 const importer = serviceClient({ apis: [API] });
-let counter, open, guarded, mixed, denying, ann, team;
+let counter, open, guarded, mixed, denying, exchanging, ann, team;
 
 beforeAll(async () => {
   ann = await corp.addUser();
@@ -29,15 +29,18 @@ beforeAll(async () => {
       clients: [...clients, importer],
     });
   const allow = ['payroll'];
-  [open, guarded, mixed, denying] = await Promise.all([
+  [open, guarded, mixed, denying, exchanging] = await Promise.all([
     start(wiki),
     start({ ...wiki, allow }),
     start(wiki, webClient({ id: 'other', allow })),
     start({ ...wiki, deny: ['guest'] }),
+    start(wiki, serviceClient({ id: 'orders', grants: ['token_exchange'], serves: [API], apis: [API], allow })),
   ]);
 });
 
-afterAll(() => Promise.all([open?.stop(), guarded?.stop(), mixed?.stop(), denying?.stop(), counter?.stop()]));
+afterAll(() =>
+  Promise.all([open?.stop(), guarded?.stop(), mixed?.stop(), denying?.stop(), exchanging?.stop(), counter?.stop()]),
+);
 
 function nameOf({ isBind, bytes }) {
   if (isBind) return 'bind';
@@ -72,9 +75,10 @@ test('a refresh is one read', async () => {
   await operationsOf(async () => (tokens = await app.refresh(tokens))).toBe('read');
 });
 
-test('a password grant takes four operations, and five for an app with an allow or deny list', async () => {
+test('a password grant takes four operations, and five if it can reach an app with an allow or deny list', async () => {
   await operationsOf(() => new App(open, wiki).password(ann)).toBe('find ping bind read');
   await operationsOf(() => new App(mixed, wiki).password(ann)).toBe('find ping bind read');
+  await operationsOf(() => new App(exchanging, wiki).password(ann)).toBe('find ping bind read date-groups');
   await operationsOf(() => new App(denying, wiki).password(ann)).toBe('find ping bind read date-groups');
   await operationsOf(() => new App(guarded, wiki).password(ann)).toBe('find ping bind read date-groups');
 });

@@ -29,7 +29,7 @@ export const password: GrantHandler<Deps> = {
       caller,
       clientId: client.id,
       knowsBrowser: () => false,
-      onlyFor: client,
+      signsInTo: [client, ...deps.config.clients.filter(({ grants }) => grants.includes('token_exchange'))],
     });
     if (outcome.kind === 'refused') throw refusalOf(outcome.reason).unaudited();
 
