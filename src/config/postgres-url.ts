@@ -95,6 +95,7 @@ export class PostgresUrl {
     const names = [...new URLSearchParams(this.pairs.join('&')).keys()];
     return (
       names.some((name) => /pas|pw/i.test(name) || nearestName(name, ['password'])) ||
+      this.pairs.some((pair) => /(pas|pw)\w*=/i.test(pair)) ||
       this.pairs.some((pair) => !pair.includes('=') || (pair.includes('@') && nameOf(pair) !== 'user'))
     );
   }

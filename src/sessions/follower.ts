@@ -38,7 +38,7 @@ export class Follower {
   #needsRollCall = false;
   #hasChangedUnit = false;
   #lastFullPassAt: number | undefined;
-  /** While the slow pass runs: the suspects whom a quick pass has taken up meanwhile. */
+  /** While the slow pass runs: the suspects whom a full pass has taken up a second time. */
   #net: Set<string> | undefined;
   #rounds: Promise<void> | undefined;
   #inRound: readonly string[] = [];

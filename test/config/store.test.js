@@ -76,6 +76,7 @@ test.each([
   ['hunter=2&options=9@db', ['a parameter is unknown']],
   ['user=me@corp&schema=public', ['the parameter "schema" is unknown']],
   ['sslmode=require;password=hunter2', ['the sslmode is unknown']],
+  ['user=me;password=abc&hunter=2', ['a parameter is unknown']],
   ['hunter2@db', ['a parameter is unknown']],
   ['schema=public', ['the parameter "schema" is unknown']],
 ])('%s is accepted, and what has no effect is named', (query, ignored) => {
