@@ -47,6 +47,8 @@ interface Connection {
   hasPooler: boolean;
   /** Why its answers can't be relied on, though no statement has failed. */
   flaw?: string;
+  /** Another connection has broken or fallen silent since this one last answered. */
+  isSuspect?: boolean;
 }
 
 /** Connections to the server that takes writes. Each sends statements without waiting for earlier answers. */
@@ -82,6 +84,7 @@ export class PostgresPool {
       const result = await work({ client, hasPooler });
       await check;
       if (connection.flaw) throw new StoreUnavailable(connection.flaw);
+      connection.isSuspect = false;
       client.release();
       return result;
     } catch (error) {
@@ -89,6 +92,7 @@ export class PostgresPool {
       // Closing it rolls back without waiting for a second deadline, and keeps it from failing the next caller.
       client.release(true);
       if (error instanceof StoreUnavailable) this.hosts.doubt();
+      if (isConnectionFault(error)) this.suspectAll();
       throw error;
     }
   }
@@ -124,10 +128,20 @@ export class PostgresPool {
         this.limit(pool, greeted.size);
         return pool.connect();
       });
-      return [client, greeted.get(client) ?? { hasPooler: true, flaw: 'the connection was lost' }];
+      const connection = greeted.get(client) ?? { hasPooler: true, flaw: 'the connection was lost' };
+      if (!connection.isSuspect) return [client, connection];
+      client.release(true);
+      client.connection.stream.destroy();
     } catch (error) {
       throw new StoreUnavailable(new Error(connectionProblem(error), { cause: error }));
     }
+    return this.connectTo(host);
+  }
+
+  /** What cut one connection has likely cut the idle ones too, and each would keep a later request waiting in vain. */
+  private suspectAll(): void {
+    for (const { greeted } of this.byHost.values())
+      for (const connection of greeted.values()) connection.isSuspect = true;
   }
 
   /** Callers then wait for the connections that there are. */
@@ -183,6 +197,13 @@ export class PostgresPool {
     for (const connection of connections.greeted.values()) connection.flaw = `${host.name} ${REPLACED}`;
     for (const socket of connections.sockets) socket.destroy();
   }
+}
+
+/** Not an error with which the server answered. */
+function isConnectionFault(error: unknown): boolean {
+  return (
+    error instanceof StoreUnavailable && error.cause instanceof Error && !(error.cause instanceof pg.DatabaseError)
+  );
 }
 
 function hasNoRoom(error: unknown): boolean {

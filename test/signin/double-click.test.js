@@ -5,6 +5,7 @@ import { startFileDirectory } from '../lab/file-directory.js';
 import { App, spaClient } from '../support/app.js';
 import { authenticatorOf, enrolAuthenticator, recoveryCodesOn } from '../support/authenticator.js';
 import { startGatehouse } from '../support/gatehouse.js';
+import { NO_WATCH } from '../support/oauth.js';
 import { Visitor } from '../support/visitor.js';
 
 const NEXT = { newPassword: 'An0ther-passw0rd!', confirmPassword: 'An0ther-passw0rd!' };
@@ -21,6 +22,8 @@ beforeAll(async () => {
   const settings = {
     domains: [directory.settings],
     clients,
+    // The second instance doesn't see a changed password, so its watch would end the session that the change opens.
+    watch: NO_WATCH,
     roles: { admin: [admins.name] },
     admin: { roles: ['admin'] },
     secret: 'a secret that both instances share, of some length',

@@ -40,6 +40,16 @@ test('our limits hold, also through a TCP proxy, and those of the URL go first',
   expect(await ask(connect(`${url}?statement_timeout=700`), SETTINGS)).toEqual([{ ...OURS, statement: '700ms' }]);
 });
 
+test('once one connection has fallen silent, no request waits on the idle ones', async () => {
+  const relay = await started(startRelay(postgres));
+  const database = connect(`${url.replace(`:${postgres.port}/`, `:${relay.port}/`)}?query_timeout=2000`);
+  await times(4, () => ask(database, 'select pg_sleep(0.2)'));
+  await relay.stall();
+  await expect(ask(database)).rejects.toThrow(/unavailable/);
+  await relay.pass();
+  expect(await times(4, () => ask(database, 'select 1 as one'))).toEqual(Array(4).fill([{ one: 1 }]));
+});
+
 test('connections carry our name, unless the URL gives another', async () => {
   const nameAt = async (store) => (await ask(connect(store), 'show application_name'))[0].application_name;
   expect([await nameAt(url), await nameAt(`${url}?application_name=sso`)]).toEqual(['gatehouse', 'sso']);
