@@ -11,6 +11,7 @@ export const BACKGROUND_CONNECTIONS = 2;
 const IDLE_MS = 120_000;
 /** How long a pool stays at its size after the server had no room for more. */
 const FULL_SERVER_MS = 5000;
+const PROBE_MS = 1000;
 const NO_ROOM = /max_client_conn|max_(db|user)_client_connections/;
 
 const SETTINGS = {
@@ -47,8 +48,8 @@ interface Connection {
   hasPooler: boolean;
   /** Why its answers can't be relied on, though no statement has failed. */
   flaw?: string;
-  /** Another connection has broken or fallen silent since this one last answered. */
-  isSuspect?: boolean;
+  /** Since it last answered, another connection has been cut (`suspect`), and a probe of a third has failed too (`dead`). */
+  doubt?: 'suspect' | 'dead';
 }
 
 /** Connections to the server that takes writes. Each sends statements without waiting for earlier answers. */
@@ -84,7 +85,7 @@ export class PostgresPool {
       const result = await work({ client, hasPooler });
       await check;
       if (connection.flaw) throw new StoreUnavailable(connection.flaw);
-      connection.isSuspect = false;
+      connection.doubt = undefined;
       client.release();
       return result;
     } catch (error) {
@@ -92,7 +93,9 @@ export class PostgresPool {
       // Closing it rolls back without waiting for a second deadline, and keeps it from failing the next caller.
       client.release(true);
       if (error instanceof StoreUnavailable) this.hosts.doubt();
-      if (isConnectionFault(error)) this.suspectAll();
+      // What cut this one may have cut the idle ones too, and each would keep a later request waiting in vain.
+      if (!connection.doubt && isConnectionFault(error))
+        for (const other of this.connections) other.doubt ??= 'suspect';
       throw error;
     }
   }
@@ -129,7 +132,7 @@ export class PostgresPool {
         return pool.connect();
       });
       const connection = greeted.get(client) ?? { hasPooler: true, flaw: 'the connection was lost' };
-      if (!connection.isSuspect) return [client, connection];
+      if (!connection.doubt || (await this.probe(client, connection))) return [client, connection];
       client.release(true);
       client.connection.stream.destroy();
     } catch (error) {
@@ -138,10 +141,22 @@ export class PostgresPool {
     return this.connectTo(host);
   }
 
-  /** What cut one connection has likely cut the idle ones too, and each would keep a later request waiting in vain. */
-  private suspectAll(): void {
-    for (const { greeted } of this.byHost.values())
-      for (const connection of greeted.values()) connection.isSuspect = true;
+  private get connections(): Connection[] {
+    return [...this.byHost.values()].flatMap(({ greeted }) => [...greeted.values()]);
+  }
+
+  /** A connection that works is kept, as a full server would give no other. One that doesn't speaks for all suspects. */
+  private async probe(client: pg.PoolClient, connection: Connection): Promise<boolean> {
+    if (connection.doubt === 'dead') return false;
+    const query = { text: 'select 1', query_timeout: PROBE_MS };
+    try {
+      await client.query(query);
+      connection.doubt = undefined;
+      return true;
+    } catch {
+      for (const other of this.connections) if (other.doubt) other.doubt = 'dead';
+      return false;
+    }
   }
 
   /** Callers then wait for the connections that there are. */

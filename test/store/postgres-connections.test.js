@@ -40,7 +40,7 @@ test('our limits hold, also through a TCP proxy, and those of the URL go first',
   expect(await ask(connect(`${url}?statement_timeout=700`), SETTINGS)).toEqual([{ ...OURS, statement: '700ms' }]);
 });
 
-test('once one connection has fallen silent, no request waits on the idle ones', async () => {
+test('once one connection has fallen silent, no request fails on the idle ones', async () => {
   const relay = await started(startRelay(postgres));
   const database = connect(`${url.replace(`:${postgres.port}/`, `:${relay.port}/`)}?query_timeout=2000`);
   await times(4, () => ask(database, 'select pg_sleep(0.2)'));
@@ -48,6 +48,15 @@ test('once one connection has fallen silent, no request waits on the idle ones',
   await expect(ask(database)).rejects.toThrow(/unavailable/);
   await relay.pass();
   expect(await times(4, () => ask(database, 'select 1 as one'))).toEqual(Array(4).fill([{ one: 1 }]));
+});
+
+test('but those that still answer are kept', async () => {
+  const database = connect(`${url}?query_timeout=2000`);
+  const pids = async (count) =>
+    (await times(count, () => ask(database, 'select pg_backend_pid() as pid, pg_sleep(0.2)'))).map(([{ pid }]) => pid);
+  const before = await pids(4);
+  await expect(ask(database, 'select pg_sleep(3)')).rejects.toThrow(/unavailable/);
+  expect(before).toEqual(expect.arrayContaining(await pids(2)));
 });
 
 test('connections carry our name, unless the URL gives another', async () => {
