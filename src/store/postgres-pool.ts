@@ -94,8 +94,7 @@ export class PostgresPool {
       client.release(true);
       if (error instanceof StoreUnavailable) this.hosts.doubt();
       // What cut this one may have cut the idle ones too, and each would keep a later request waiting in vain.
-      if (!connection.doubt && isConnectionFault(error))
-        for (const other of this.connections) other.doubt ??= 'suspect';
+      if (isConnectionFault(error)) for (const other of this.connections) other.doubt ??= 'suspect';
       throw error;
     }
   }
@@ -152,7 +151,7 @@ export class PostgresPool {
     try {
       await client.query(query);
       connection.doubt = undefined;
-      return true;
+      return !connection.flaw;
     } catch {
       for (const other of this.connections) if (other.doubt) other.doubt = 'dead';
       return false;

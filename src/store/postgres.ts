@@ -13,6 +13,8 @@ const BACKGROUND_DEADLINE_MS = 60_000;
 const UPGRADE_DEADLINE_MS = 3_600_000;
 
 const MOST_LOOK_UPS_TOGETHER = 16;
+/** Look-ups that have waited longer may be stuck on a connection that never opens, and a later one must not fail with them. */
+const JOINABLE_MS = 100;
 
 /** The planner can't tell that two bounds on `(at, id)` are close, and would read the whole table for each slice. */
 const SLICE_PLANS =
@@ -20,6 +22,7 @@ const SLICE_PLANS =
 
 /** The look-ups that wait for the same connection. */
 interface LookUps {
+  since: number;
   statements: Statement[];
   outcomes: Promise<PromiseSettledResult<unknown[]>[]>;
 }
@@ -52,7 +55,7 @@ export class PostgresDatabase implements Database {
   }
 
   async lookUp<Row>(...statement: [text: string, ...values: Value[]]): Promise<Row[]> {
-    if (!this.waiting || this.waiting.statements.length === MOST_LOOK_UPS_TOGETHER) this.waiting = this.newLookUps();
+    if (!this.waiting || !isJoinable(this.waiting)) this.waiting = this.newLookUps();
     const index = this.waiting.statements.push(statement) - 1;
     const outcome = (await this.waiting.outcomes)[index];
     if (outcome?.status !== 'fulfilled') throw outcome?.reason;
@@ -100,8 +103,12 @@ export class PostgresDatabase implements Database {
     // The requests that have arrived together are all read first, so that their look-ups share the trip.
     const outcomes = nextTurn().then(() => runOn(this.pool, send));
     outcomes.catch(close);
-    return { statements, outcomes };
+    return { since: performance.now(), statements, outcomes };
   }
+}
+
+function isJoinable({ since, statements }: LookUps): boolean {
+  return statements.length < MOST_LOOK_UPS_TOGETHER && performance.now() - since < JOINABLE_MS;
 }
 
 function runOn<T>(pool: PostgresPool, work: (sql: Statements) => Promise<T>): Promise<T> {

@@ -1,6 +1,7 @@
 // The way to one PostgreSQL server: its limits, a pooler, and TLS.
 
 import { readFile } from 'node:fs/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { createCa, issueCertificate } from '../lab/certificates.js';
 import { startPgBouncer } from '../lab/pgbouncer.js';
@@ -57,6 +58,18 @@ test('but those that still answer are kept', async () => {
   const before = await pids(4);
   await expect(ask(database, 'select pg_sleep(3)')).rejects.toThrow(/unavailable/);
   expect(before).toEqual(expect.arrayContaining(await pids(2)));
+});
+
+test('a look-up does not fail with an earlier one whose connection never opens', async () => {
+  const relay = await started(startRelay(postgres));
+  const database = connect(url.replace(`:${postgres.port}/`, `:${relay.port}/`));
+  await relay.stall();
+  const earlier = expect(database.lookUp('select 1')).rejects.toThrow(/unavailable/);
+  await expect.poll(() => relay.connections).toBe(1);
+  await sleep(200);
+  await relay.pass();
+  expect(await database.lookUp('select 1 as one')).toEqual([{ one: 1 }]);
+  await earlier;
 });
 
 test('connections carry our name, unless the URL gives another', async () => {
